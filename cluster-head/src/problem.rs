@@ -1,0 +1,146 @@
+//! A cover problem in compact form: points that the same sensors see alike become one weighted cell.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
+
+use wakefield_proto::coverage::Footprint;
+use wakefield_proto::random::mix;
+
+/// Points that no choice of sensors can tell apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cell {
+    /// How many points it stands for.
+    pub weight: u32,
+    /// The gain that it still needs, after the given sensors'.
+    pub need: u64,
+    /// The first of its points.
+    pub point: u32,
+}
+
+/// One sensor's gain on one cell. `index` names the cell in a sensor's list, and the reverse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Share {
+    pub index: u32,
+    pub gain: u32,
+}
+
+/// The choice among candidate sensors, numbered from 0, while other sensors are given as awake.
+///
+/// It holds only the cells that the choice decides: not covered yet, but coverable.
+#[derive(Clone, Debug, Default)]
+pub struct CoverProblem {
+    cells: Vec<Cell>,
+    by_sensor: Vec<Vec<Share>>,
+    by_cell: Vec<Share>,
+    cell_ends: Vec<u32>,
+}
+
+/// Where a footprint's run starts or ends.
+struct Edge {
+    sensor: u32,
+    gain: u32,
+    opens: bool,
+}
+
+impl CoverProblem {
+    /// Sweeps along the points once, so the cost follows the footprints' runs and not the field.
+    pub fn new(candidates: &[&Footprint], given: &[&Footprint], need: u64) -> Self {
+        let mut problem = Self { by_sensor: vec![Vec::new(); candidates.len()], ..Self::default() };
+        let (edges, order) = sorted_edges(candidates.iter().chain(given).copied());
+        let mut known = HashMap::<u64, u32, BuildHasherDefault<Unhashed>>::default();
+        let mut open: Vec<Share> = Vec::new();
+        let (mut signature, mut offered, mut supplied, mut from) = (0, 0, 0, 0);
+        for key in order {
+            let (at, edge) = ((key >> 32) as u32, &edges[key as u32 as usize]);
+            if at > from && supplied < need && supplied + offered >= need {
+                let cell = *known
+                    .entry(signature ^ mix(!supplied))
+                    .or_insert_with(|| problem.add_cell(from, need - supplied, &open));
+                problem.cells[cell as usize].weight += at - from;
+            }
+            from = at;
+            let (share, gain) = (Share { index: edge.sensor, gain: edge.gain }, u64::from(edge.gain));
+            if edge.sensor as usize >= candidates.len() {
+                supplied = if edge.opens { supplied + gain } else { supplied - gain };
+                continue;
+            }
+            signature ^= mix(u64::from(edge.sensor) << 32 | gain);
+            if edge.opens {
+                offered += gain;
+                open.push(share);
+            } else if let Some(slot) = open.iter().position(|other| *other == share) {
+                offered -= gain;
+                open.swap_remove(slot);
+            }
+        }
+        problem
+    }
+
+    fn add_cell(&mut self, point: u32, need: u64, sensors: &[Share]) -> u32 {
+        let index = self.cells.len() as u32;
+        self.cells.push(Cell { weight: 0, need, point });
+        self.by_cell.extend_from_slice(sensors);
+        self.cell_ends.push(self.by_cell.len() as u32);
+        for share in sensors {
+            self.by_sensor[share.index as usize].push(Share { index, gain: share.gain });
+        }
+        index
+    }
+
+    pub fn sensor_count(&self) -> usize {
+        self.by_sensor.len()
+    }
+
+    pub fn cells(&self) -> &[Cell] {
+        &self.cells
+    }
+
+    /// The cells that a sensor sees, ascending.
+    pub fn cells_of(&self, sensor: usize) -> &[Share] {
+        &self.by_sensor[sensor]
+    }
+
+    /// The sensors that see a cell, in no order.
+    pub fn sensors_of(&self, cell: usize) -> &[Share] {
+        let start = cell.checked_sub(1).map_or(0, |previous| self.cell_ends[previous]);
+        &self.by_cell[start as usize..self.cell_ends[cell] as usize]
+    }
+
+    /// The points that all candidates together would add.
+    pub fn coverable(&self) -> u64 {
+        self.cells.iter().map(|cell| u64::from(cell.weight)).sum()
+    }
+}
+
+/// Every edge, and their order as `point << 32 | index`: plain numbers sort fastest.
+fn sorted_edges<'a>(footprints: impl Iterator<Item = &'a Footprint>) -> (Vec<Edge>, Vec<u64>) {
+    let (mut edges, mut order) = (Vec::new(), Vec::new());
+    for (sensor, footprint) in (0..).zip(footprints) {
+        for run in footprint.runs() {
+            for (at, opens) in [(run.start, true), (run.end, false)] {
+                order.push(u64::from(at) << 32 | edges.len() as u64);
+                edges.push(Edge { sensor, gain: run.gain, opens });
+            }
+        }
+    }
+    order.sort_unstable();
+    (edges, order)
+}
+
+/// Signatures are already well mixed.
+#[derive(Default)]
+struct Unhashed(u64);
+
+impl Hasher for Unhashed {
+    fn finish(&self) -> u64 {
+        self.0
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes.iter().fold(self.0, |hash, &byte| mix(hash ^ u64::from(byte)));
+    }
+
+    fn write_u64(&mut self, signature: u64) {
+        self.0 = signature;
+    }
+}

@@ -1,0 +1,86 @@
+//! The command line: one module for each command.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::failure::BadInput;
+
+/// Battery sensors that agree among themselves who stays awake.
+#[derive(Parser)]
+#[command(name = "wakefield", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    // run
+
+    // sim
+
+    // check
+
+    // init
+
+    // plan
+
+    // fault
+
+    // sweep
+
+    // compare
+
+    // report, export
+
+    // deploy
+
+    // node, sink
+
+    // completions
+}
+
+impl Command {
+    fn execute(self) -> anyhow::Result<()> {
+        match self {
+            // run
+
+            // sim
+
+            // check
+
+            // init
+
+            // plan
+
+            // fault
+
+            // sweep
+
+            // compare
+
+            // report, export
+
+            // deploy
+
+            // node, sink
+
+            // completions
+        }
+    }
+}
+
+/// Runs the program on this process's arguments.
+pub fn main() -> ExitCode {
+    let Err(error) = Cli::try_parse().unwrap_or_else(|usage| usage.exit()).command.execute() else {
+        return ExitCode::SUCCESS;
+    };
+    if error.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    // If standard error is closed too, the status is all that is left to say it with.
+    let _ = writeln!(io::stderr(), "error: {error:#}");
+    ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
+}

@@ -1,0 +1,8 @@
+//! Battery sensors that agree among themselves who stays awake.
+
+mod cli;
+mod failure;
+mod scenario;
+
+#[doc(hidden)]
+pub use cli::main;

@@ -1,0 +1,5 @@
+//! The `wakefield` program.
+
+fn main() -> std::process::ExitCode {
+    wakefield::main()
+}

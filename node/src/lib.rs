@@ -1,0 +1,3 @@
+//! The Wakefield sensor: its state machine, and the tokio driver and QUIC links that the sink shares.
+
+pub mod sensor;

@@ -1,0 +1,40 @@
+//! What a sensor says of itself to its driver, and what it keeps across a restart.
+
+use serde::{Deserialize, Serialize};
+use wakefield_proto::energy::Ledger;
+use wakefield_proto::units::{Joules, NodeId, Point, Round};
+
+/// A sensor's part in its current round. A round's truth is its last account in that round.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Account {
+    /// `None` after a restart, until the sensor has learnt the network's round.
+    pub round: Option<Round>,
+    /// Sensing with the radio on. It changes only when a round starts, or the battery ends.
+    pub awake: bool,
+    pub head: bool,
+    /// The head whose cluster it is in.
+    pub cluster: Option<NodeId>,
+    /// Its next hop to the sink; for a sleeper, the neighbour that it polls.
+    pub parent: Option<NodeId>,
+    /// The battery is spent, and the sensor has stopped for good.
+    pub empty: bool,
+}
+
+/// All that a sensor stores. Totals run over all its starts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SensorState {
+    /// How often it has started. Peers tell its new messages from its old by this.
+    pub boots: u32,
+    /// The last round that it lived in.
+    pub round: Round,
+    pub energy_left: Joules,
+    pub spent: Ledger,
+    /// Where it is now, which a move may have changed.
+    pub place: Option<Point>,
+    /// Readings taken, on all channels.
+    pub taken: u64,
+    /// Raw readings that its full queue dropped.
+    pub dropped: u64,
+    /// Readings that a source failed to give.
+    pub failed: u64,
+}

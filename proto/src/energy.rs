@@ -1,0 +1,89 @@
+//! What each use of a battery costs, and the account of what was spent.
+
+use serde::{Deserialize, Serialize};
+
+use crate::units::{Joules, Metres};
+
+/// Bytes charged for every datagram on top of its encoded size: an IEEE 802.15.4 frame's
+/// preamble and length (6) and its header with short addresses and checksum (11).
+pub const LINK_HEADER_BYTES: usize = 17;
+
+/// The first-order radio model (Heinzelman and others, 2000), with a cost for each round.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct EnergyModel {
+    /// A round with sensor and radio on.
+    pub awake: Joules,
+    /// A round asleep, one short poll window included.
+    pub asleep: Joules,
+    /// A bit sent or received.
+    pub electronics: Joules,
+    /// A bit sent, times distance to the power `path_loss`.
+    pub amplifier: Joules,
+    pub path_loss: f64,
+}
+
+impl Default for EnergyModel {
+    fn default() -> Self {
+        Self {
+            awake: Joules(0.06),
+            asleep: Joules(0.00012),
+            electronics: Joules(50e-9),
+            amplifier: Joules(10e-12),
+            path_loss: 2.0,
+        }
+    }
+}
+
+impl EnergyModel {
+    /// Distance to the power `path_loss`: what a link weighs.
+    pub fn attenuation(&self, distance: Metres) -> f64 {
+        if self.path_loss == 2.0 { distance.0 * distance.0 } else { distance.0.powf(self.path_loss) }
+    }
+
+    /// Sending a datagram of this encoded size over this distance.
+    pub fn send(&self, bytes: usize, distance: Metres) -> Joules {
+        (self.electronics + self.amplifier * self.attenuation(distance)) * bits_on_air(bytes)
+    }
+
+    /// Hearing a datagram of this encoded size.
+    pub fn receive(&self, bytes: usize) -> Joules {
+        self.electronics * bits_on_air(bytes)
+    }
+}
+
+fn bits_on_air(bytes: usize) -> f64 {
+    ((bytes + LINK_HEADER_BYTES) * 8) as f64
+}
+
+/// Where a battery's energy went.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Ledger {
+    /// Awake rounds, and any other time with the radio on.
+    pub awake: Joules,
+    pub asleep: Joules,
+    /// Datagrams that carry readings.
+    pub data: Joules,
+    /// Every other datagram.
+    pub control: Joules,
+    /// Taken by a `drain` fault, or by a battery gauge that read lower than the model.
+    pub drained: Joules,
+}
+
+impl Ledger {
+    pub fn total(&self) -> Joules {
+        self.awake + self.asleep + self.data + self.control + self.drained
+    }
+}
+
+impl std::ops::Add for Ledger {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self {
+            awake: self.awake + other.awake,
+            asleep: self.asleep + other.asleep,
+            data: self.data + other.data,
+            control: self.control + other.control,
+            drained: self.drained + other.drained,
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! All that a node knows when it starts: itself and the network's rules, and no other node.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::coverage::{Sight, Watch};
+use crate::energy::EnergyModel;
+use crate::units::{Antenna, Joules, NodeId, Point, Round};
+
+/// The most channels that a network can have.
+pub const MAX_CHANNELS: usize = 32;
+
+/// Who decides which sensors are awake.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Policy {
+    /// HEED's cluster heads, by ECSS and HRA.
+    #[default]
+    Ecss,
+    /// The sink, by memetic disjoint sets and HRA.
+    HyMfco,
+    /// The sink, by the maximum-lifetime schedule.
+    Schedule,
+    /// Nobody: all sense, and report through LEACH's rotating heads.
+    Leach,
+    /// Nobody: all sense.
+    AlwaysOn,
+}
+
+impl Policy {
+    pub const ALL: [Self; 5] = [Self::Ecss, Self::HyMfco, Self::Schedule, Self::Leach, Self::AlwaysOn];
+
+    /// The word for it in a scenario.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ecss => "ecss",
+            Self::HyMfco => "hy-mfco",
+            Self::Schedule => "schedule",
+            Self::Leach => "leach",
+            Self::AlwaysOn => "always-on",
+        }
+    }
+}
+
+/// One quantity that awake sensors measure. A channel's number is its index in [`Rules`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Channel {
+    pub name: String,
+    /// Taken in the rounds that this divides.
+    pub every: u32,
+    /// Merged on the way up, or carried whole.
+    pub aggregate: bool,
+}
+
+impl Channel {
+    pub fn due(&self, round: Round) -> bool {
+        round.0.is_multiple_of(self.every)
+    }
+}
+
+/// What every node of one network is given alike.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rules {
+    pub policy: Policy,
+    pub watch: Watch,
+    pub energy: EnergyModel,
+    pub channels: Vec<Channel>,
+    /// Distance does not tell who hears whom, so nodes report the links that they have measured.
+    pub measured_links: bool,
+}
+
+/// One sensor as it was built and placed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SensorSpec {
+    /// The id as the user's file spells it.
+    pub name: String,
+    pub antenna: Antenna,
+    pub sight: Sight,
+    /// The battery when full.
+    pub battery: Joules,
+}
+
+/// What a sensor starts from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SensorSetup {
+    pub id: NodeId,
+    pub spec: SensorSpec,
+    pub rules: Arc<Rules>,
+    /// The run's seed; the sensor derives a stream of its own from it.
+    pub seed: u64,
+}
+
+/// What the sink starts from. A link to it reaches as far as the sensor's radio does.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SinkSetup {
+    pub place: Option<Point>,
+    pub rules: Arc<Rules>,
+    pub seed: u64,
+}

@@ -1,0 +1,3 @@
+//! The Wakefield sink: its state machine, BAT trees, central schedules, store and dashboard.
+
+pub mod machine;

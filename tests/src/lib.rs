@@ -1,0 +1,1 @@
+//! Whole Wakefield networks under faults: simulated, as processes and in containers.
