@@ -1,1 +1,0 @@
-//! Whole Wakefield networks under faults: simulated, as processes and in containers.

@@ -1,0 +1,1 @@
+//! Whole networks and the whole program, in one binary with a module for each topic.
