@@ -1,3 +1,4 @@
 //! The Wakefield sink: its state machine, BAT trees, central schedules, store and dashboard.
 
 pub mod machine;
+pub mod tree;
