@@ -3,6 +3,7 @@
 mod cli;
 mod failure;
 mod scenario;
+mod svg;
 
 #[doc(hidden)]
 pub use cli::main;
