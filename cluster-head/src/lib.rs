@@ -2,5 +2,8 @@
 //!
 //! Nothing here does I/O.
 
+pub mod budget;
+pub mod ecss;
 pub mod problem;
+pub mod search;
 pub mod tally;

@@ -87,6 +87,35 @@ impl CoverProblem {
         index
     }
 
+    /// The choice among only these sensors, numbered in the order given.
+    pub fn among(&self, sensors: &[usize]) -> Self {
+        self.part(sensors, 0..self.cells.len())
+    }
+
+    /// These sensors, and those of these cells that they can cover.
+    pub(crate) fn part(&self, sensors: &[usize], cells: impl IntoIterator<Item = usize>) -> Self {
+        let mut renumbered = vec![None; self.sensor_count()];
+        (0..).zip(sensors).for_each(|(index, &sensor)| renumbered[sensor] = Some(index));
+        let mut part = Self { by_sensor: vec![Vec::new(); sensors.len()], ..Self::default() };
+        let mut shares = Vec::new();
+        for index in cells {
+            let kept = |share: &Share| Some(Share { index: renumbered[share.index as usize]?, ..*share });
+            shares.clear();
+            shares.extend(self.sensors_of(index).iter().filter_map(kept));
+            let cell = self.cells[index];
+            if shares.iter().map(|share| u64::from(share.gain)).sum::<u64>() >= cell.need {
+                let added = part.add_cell(cell.point, cell.need, &shares);
+                part.cells[added as usize].weight = cell.weight;
+            }
+        }
+        part
+    }
+
+    /// How many pairs of a sensor and a cell that it sees there are: the work of one pass over all.
+    pub fn size(&self) -> u64 {
+        self.by_cell.len() as u64
+    }
+
     pub fn sensor_count(&self) -> usize {
         self.by_sensor.len()
     }

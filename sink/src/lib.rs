@@ -1,4 +1,5 @@
 //! The Wakefield sink: its state machine, BAT trees, central schedules, store and dashboard.
 
 pub mod machine;
+pub mod schedule;
 pub mod tree;

@@ -1,5 +1,7 @@
 //! The command line: one module for each command.
 
+mod plan;
+
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -24,9 +26,9 @@ enum Command {
     // check
 
     // init
-
-    // plan
-
+    /// Work out covers, schedules, trees and placements, with no network
+    #[command(subcommand)]
+    Plan(plan::Planner),
     // fault
 
     // sweep
@@ -52,9 +54,7 @@ impl Command {
             // check
 
             // init
-
-            // plan
-
+            Self::Plan(planner) => planner.execute(),
             // fault
 
             // sweep

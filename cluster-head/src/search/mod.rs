@@ -1,0 +1,3 @@
+//! The search for small and cheap covers.
+
+pub mod greedy;
