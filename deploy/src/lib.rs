@@ -2,8 +2,11 @@
 
 mod cli;
 mod failure;
+mod record;
 mod scenario;
+mod sim;
 mod svg;
+mod timeline;
 
 #[doc(hidden)]
 pub use cli::main;

@@ -3,5 +3,5 @@
 pub mod faults;
 pub mod machine;
 pub mod schedule;
-pub mod tree;
 pub mod store;
+pub mod tree;

@@ -1,0 +1,122 @@
+//! What happens next in a simulation: one alarm for each node, and the datagrams in flight.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use wakefield_proto::units::{NodeId, Time};
+
+/// A hop takes a millisecond of a one-second round.
+const HOP: Time = Time(1_000);
+
+/// A datagram on the air, which no receiver has judged yet. A beacon is one of these, not one a listener.
+#[derive(Debug, PartialEq)]
+pub(super) struct Transmission {
+    pub from: NodeId,
+    /// `None` for a beacon.
+    pub to: Option<NodeId>,
+    pub bytes: Vec<u8>,
+}
+
+/// A copy that a receiver has admitted, and that a fault holds back.
+#[derive(Debug, PartialEq)]
+pub(super) struct Arrival {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub beacon: bool,
+    pub bytes: Arc<[u8]>,
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Happening {
+    Transmission(Transmission),
+    Arrival(Arrival),
+    Alarm(NodeId),
+}
+
+/// At equal times transmissions come first, then arrivals, then alarms by node number.
+#[derive(Debug)]
+pub(super) struct Agenda {
+    /// Every hop takes equally long, so these are in order without sorting.
+    transmissions: VecDeque<(Time, Transmission)>,
+    arrivals: BTreeMap<(Time, u64), Arrival>,
+    arrivals_made: u64,
+    /// A tournament: the second half holds each node's alarm, and slot `i` the earlier of `2i` and
+    /// `2i + 1`. Moving an alarm leaves no stale entry behind.
+    alarms: Vec<(Time, NodeId)>,
+}
+
+impl Agenda {
+    pub fn new(nodes: usize) -> Self {
+        let alarms = vec![(Time::NEVER, NodeId::SINK); 2 * nodes.max(1)];
+        Self { transmissions: VecDeque::new(), arrivals: BTreeMap::new(), arrivals_made: 0, alarms }
+    }
+
+    pub fn transmit(&mut self, now: Time, transmission: Transmission) {
+        self.transmissions.push_back((now + HOP, transmission));
+    }
+
+    pub fn hold_until(&mut self, time: Time, arrival: Arrival) {
+        self.arrivals_made += 1;
+        self.arrivals.insert((time, self.arrivals_made), arrival);
+    }
+
+    pub fn set_alarm(&mut self, node: NodeId, time: Time) {
+        let (mut slot, mut winner) = (self.alarms.len() / 2 + node.0 as usize, (time, node));
+        while slot > 0 && self.alarms[slot] != winner {
+            self.alarms[slot] = winner;
+            winner = winner.min(self.alarms[slot ^ 1]);
+            slot /= 2;
+        }
+    }
+
+    /// The next thing before `end`. An alarm stays set until the caller moves it.
+    #[inline]
+    pub fn next_before(&mut self, end: Time) -> Option<(Time, Happening)> {
+        let transmission = self.transmissions.front().map_or(Time::NEVER, |&(time, _)| time);
+        let arrival = self.arrivals.first_key_value().map_or(Time::NEVER, |(&(time, _), _)| time);
+        let (alarm, node) = self.alarms[1];
+        let time = transmission.min(arrival).min(alarm);
+        let happening = match time {
+            _ if time >= end => return None,
+            _ if time == transmission => Happening::Transmission(self.transmissions.pop_front()?.1),
+            _ if time == arrival => Happening::Arrival(self.arrivals.pop_first()?.1),
+            _ => Happening::Alarm(node),
+        };
+        Some((time, happening))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+    use wakefield_proto::random::stream;
+
+    use super::*;
+
+    #[test]
+    fn the_earliest_alarm_rings_however_alarms_move() {
+        for nodes in [1, 2, 7, 16, 33] {
+            let (mut agenda, mut times, mut random) = (Agenda::new(nodes), vec![Time::NEVER; nodes], stream(1, "", 0));
+            for _ in 0..2_000 {
+                let node = random.random_range(0..nodes);
+                times[node] = if random.random_bool(0.2) { Time::NEVER } else { Time(random.random_range(0..20)) };
+                agenda.set_alarm(NodeId(node as u32), times[node]);
+                let earliest = times.iter().zip(0..).min().filter(|&(&time, _)| time < Time::NEVER);
+                let expected = earliest.map(|(&time, node)| (time, Happening::Alarm(NodeId(node))));
+                assert_eq!(agenda.next_before(Time::NEVER), expected);
+            }
+        }
+    }
+
+    #[test]
+    fn datagrams_come_in_order_of_time_and_not_from_the_end_on() {
+        let mut agenda = Agenda::new(2);
+        let arrival = |byte| Arrival { from: NodeId(0), to: NodeId(1), beacon: false, bytes: Arc::from([byte]) };
+        let beacon = || Transmission { from: NodeId(1), to: None, bytes: vec![0] };
+        agenda.hold_until(Time(5_000), arrival(1));
+        agenda.hold_until(Time(500), arrival(2));
+        agenda.transmit(Time::ZERO, beacon());
+        let happenings: Vec<_> = std::iter::from_fn(|| agenda.next_before(Time(5_000))).collect();
+        assert_eq!(happenings, [(Time(500), Happening::Arrival(arrival(2))), (HOP, Happening::Transmission(beacon()))]);
+    }
+}

@@ -1,0 +1,305 @@
+//! Turns timed faults into what a driver must do at the start of each round.
+//!
+//! Faults may overlap. Whenever one starts or ends, the timeline works out how every node should
+//! now be, and hands over the difference.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use rand::seq::SliceRandom;
+use wakefield_node::medium::{AirFaults, Loss, Partition};
+use wakefield_proto::fault::{Fault, Role, TimedFault, Victims};
+use wakefield_proto::random::stream;
+use wakefield_proto::units::{Joules, NodeId, Point, Round};
+
+use crate::failure::BadInput;
+
+/// The most victims that an announcement names.
+const NAMED_VICTIMS: usize = 8;
+
+/// What a timeline must know of the nodes that its faults strike.
+pub(crate) trait Roster {
+    /// The sink first, then every sensor.
+    fn nodes(&self) -> impl Iterator<Item = NodeId>;
+
+    fn name(&self, node: NodeId) -> &str;
+
+    /// Where it was placed, and goes back to when a move ends.
+    fn home(&self, node: NodeId) -> Option<Point>;
+
+    fn in_role(&self, role: Role) -> impl Iterator<Item = NodeId>;
+
+    /// Down, and not due to come back when a fault ends.
+    fn is_gone(&self, node: NodeId) -> bool;
+
+    /// Gone, but with energy left to start again.
+    fn was_killed(&self, node: NodeId) -> bool;
+}
+
+/// One thing for a driver to do. Only `Crash`, `Restart` and `Resume` come for a stopped node.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Action {
+    Crash(NodeId),
+    /// Start it from what it stored, under [`Timeline::air`].
+    Restart(NodeId),
+    Pause(NodeId),
+    Resume(NodeId),
+    Drain(NodeId, Option<Joules>),
+    Move(NodeId, Point),
+    Skew(NodeId, f64),
+    /// Replace every node's air faults.
+    Air(Arc<AirFaults>),
+    /// A fault has started or ended, in words.
+    Announce(String),
+}
+
+/// A fault that has started, with its victims drawn.
+#[derive(Debug)]
+struct Struck {
+    timed: TimedFault,
+    victims: BTreeSet<NodeId>,
+}
+
+/// How a set of faults leaves the nodes and the air.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Conditions {
+    crashed: BTreeSet<NodeId>,
+    paused: BTreeSet<NodeId>,
+    places: BTreeMap<NodeId, Point>,
+    rates: BTreeMap<NodeId, f64>,
+    pub air: Arc<AirFaults>,
+}
+
+impl Conditions {
+    /// Where two faults set one thing, such as a place, the later one wins.
+    fn under<'a>(faults: impl Iterator<Item = &'a Struck>) -> Self {
+        let (mut conditions, mut air) = (Self::default(), AirFaults::default());
+        for Struck { timed, victims } in faults {
+            match timed.fault {
+                Fault::Crash(_) => conditions.crashed.extend(victims),
+                Fault::Pause(_) => conditions.paused.extend(victims),
+                Fault::Partition { one_way, .. } => air.partitions.push(Partition { side: victims.clone(), one_way }),
+                Fault::Loss { share, burst } => air.losses.push(Loss { share, burst }),
+                Fault::Delay(delay) => air.delay = air.delay.max(delay),
+                Fault::Duplicate(share) => air.duplicate = air.duplicate.max(share),
+                Fault::Move { to, .. } => conditions.places.extend(victims.iter().map(|&node| (node, to))),
+                Fault::Skew { rate, .. } => conditions.rates.extend(victims.iter().map(|&node| (node, rate))),
+                Fault::Drain { .. } => {}
+            }
+        }
+        conditions.paused = &conditions.paused - &conditions.crashed;
+        Self { air: Arc::new(air), ..conditions }
+    }
+
+    pub fn stops(&self, node: NodeId) -> bool {
+        self.crashed.contains(&node) || self.paused.contains(&node)
+    }
+}
+
+/// The faults of one run: those to come and those in force.
+#[derive(Debug)]
+pub(crate) struct Timeline {
+    seed: u64,
+    waiting: Vec<TimedFault>,
+    struck: Vec<Struck>,
+    /// Faults started so far. Each draws its victims from a stream of its own.
+    started: u64,
+    /// What the driver has been told to bring about.
+    applied: Conditions,
+    /// Drains that wait for their victim to run again.
+    owed: Vec<(NodeId, Option<Joules>)>,
+    released: BTreeSet<NodeId>,
+}
+
+impl Timeline {
+    pub fn new(seed: u64, faults: &[TimedFault]) -> Self {
+        Self {
+            seed,
+            waiting: faults.to_vec(),
+            struck: Vec::new(),
+            started: 0,
+            applied: Conditions::default(),
+            owed: Vec::new(),
+            released: BTreeSet::new(),
+        }
+    }
+
+    /// Adds a fault to a running network. One whose round has passed starts with the next.
+    pub fn inject(&mut self, roster: &impl Roster, timed: TimedFault) -> Result<(), BadInput> {
+        if let Some(until) = timed.until.filter(|&until| until <= timed.at) {
+            return Err(BadInput::new(format!("the fault starts in round {} but ends in round {until}", timed.at)));
+        }
+        if let Some(Victims::Named(names)) = victims_of(&timed.fault)
+            && let Some(name) = names.iter().find(|&name| roster.nodes().all(|node| roster.name(node) != name))
+        {
+            return Err(BadInput::new(format!("no node has the id {name:?}")));
+        }
+        self.waiting.push(timed);
+        Ok(())
+    }
+
+    /// Ends this node's crashes and pauses with the next round, and restarts it if it was killed.
+    pub fn release(&mut self, node: NodeId) {
+        self.released.insert(node);
+    }
+
+    /// Ends every fault in force with the next round.
+    pub fn heal(&mut self) {
+        self.struck.iter_mut().for_each(|struck| struck.timed.until = Some(Round(0)));
+    }
+
+    /// The air faults in force.
+    pub fn air(&self) -> Arc<AirFaults> {
+        Arc::clone(&self.applied.air)
+    }
+
+    /// What will never end, or `None` while a move that may join the field up is still to come.
+    pub fn lasting(&self) -> Option<Conditions> {
+        let is_move = |timed: &TimedFault| matches!(timed.fault, Fault::Move { .. });
+        let moves_back = self.struck.iter().any(|struck| is_move(&struck.timed) && struck.timed.until.is_some());
+        let for_good = self.struck.iter().filter(|struck| struck.timed.until.is_none());
+        (!moves_back && !self.waiting.iter().any(is_move)).then(|| Conditions::under(for_good))
+    }
+
+    /// What to do as `round` starts, in order.
+    pub fn advance(&mut self, round: Round, roster: &impl Roster) -> Vec<Action> {
+        let mut actions = Vec::new();
+        let over = |timed: &TimedFault| timed.until.is_some_and(|until| until <= round);
+        for struck in self.struck.extract_if(.., |struck| over(&struck.timed)) {
+            actions.push(Action::Announce(format!("over: {}", struck.describe(roster))));
+        }
+        for node in std::mem::take(&mut self.released) {
+            self.lift_from(node, roster, &mut actions);
+        }
+        for timed in self.waiting.extract_if(.., |timed| timed.at <= round).collect::<Vec<_>>() {
+            let struck = Struck { victims: self.draw(&timed.fault, roster), timed };
+            actions.push(Action::Announce(struck.describe(roster)));
+            match struck.timed.fault {
+                Fault::Drain { joules, .. } => self.owed.extend(struck.victims.iter().map(|&node| (node, joules))),
+                _ => self.struck.push(struck),
+            }
+        }
+        if !actions.is_empty() {
+            self.bring_about(roster, &mut actions);
+        }
+        actions
+    }
+
+    fn lift_from(&mut self, node: NodeId, roster: &impl Roster, actions: &mut Vec<Action>) {
+        for struck in &mut self.struck {
+            if matches!(struck.timed.fault, Fault::Crash(_) | Fault::Pause(_)) {
+                struck.victims.remove(&node);
+            }
+        }
+        actions.push(Action::Announce(format!("release {}", roster.name(node))));
+        if roster.was_killed(node) {
+            self.applied.crashed.remove(&node);
+            self.applied.paused.remove(&node);
+            self.applied.rates.remove(&node);
+            actions.push(Action::Restart(node));
+        }
+    }
+
+    fn draw(&mut self, fault: &Fault, roster: &impl Roster) -> BTreeSet<NodeId> {
+        self.started += 1;
+        let (mut pool, count) = match victims_of(fault) {
+            None => return BTreeSet::new(),
+            Some(Victims::Named(names)) => {
+                let names: BTreeSet<&str> = names.iter().map(String::as_str).collect();
+                return roster.nodes().filter(|&node| names.contains(roster.name(node))).collect();
+            }
+            Some(&Victims::Count { role, count }) => (roster.in_role(role).collect::<Vec<_>>(), count as usize),
+            Some(&Victims::Share { role, share }) => {
+                let pool: Vec<NodeId> = roster.in_role(role).collect();
+                // Any share at all strikes at least one.
+                let count = ((share * pool.len() as f64).round() as usize).max(usize::from(share > 0.0));
+                (pool, count)
+            }
+        };
+        pool.shuffle(&mut stream(self.seed, "victims", self.started));
+        pool.into_iter().take(count).collect()
+    }
+
+    fn bring_about(&mut self, roster: &impl Roster, actions: &mut Vec<Action>) {
+        let wanted = Conditions::under(self.struck.iter());
+        let applied = &mut self.applied;
+        if wanted.air != applied.air {
+            applied.air = Arc::clone(&wanted.air);
+            actions.push(Action::Air(Arc::clone(&wanted.air)));
+        }
+        for node in roster.nodes() {
+            if roster.is_gone(node) && !actions.contains(&Action::Restart(node)) {
+                continue;
+            }
+            let (crashed, paused) = (wanted.crashed.contains(&node), wanted.paused.contains(&node));
+            if crashed && applied.crashed.insert(node) {
+                applied.paused.remove(&node);
+                applied.rates.remove(&node);
+                actions.push(Action::Crash(node));
+            } else if !crashed && applied.crashed.remove(&node) {
+                actions.push(Action::Restart(node));
+            } else if !paused && applied.paused.remove(&node) {
+                actions.push(Action::Resume(node));
+            }
+            if applied.stops(node) {
+                continue;
+            }
+            if set(&mut applied.places, node, wanted.places.get(&node)) {
+                let place = wanted.places.get(&node).copied().or(roster.home(node));
+                actions.extend(place.map(|place| Action::Move(node, place)));
+            }
+            if set(&mut applied.rates, node, wanted.rates.get(&node)) {
+                actions.push(Action::Skew(node, wanted.rates.get(&node).copied().unwrap_or(1.0)));
+            }
+            let drains = self.owed.extract_if(.., |&mut (victim, _)| victim == node);
+            actions.extend(drains.map(|(_, joules)| Action::Drain(node, joules)));
+            if paused && applied.paused.insert(node) {
+                actions.push(Action::Pause(node));
+            }
+        }
+    }
+}
+
+/// Sets or clears a node's entry, and says whether that changed it.
+fn set<T: Copy + PartialEq>(map: &mut BTreeMap<NodeId, T>, node: NodeId, value: Option<&T>) -> bool {
+    let before = match value {
+        Some(&value) => map.insert(node, value),
+        None => map.remove(&node),
+    };
+    before.as_ref() != value
+}
+
+fn victims_of(fault: &Fault) -> Option<&Victims> {
+    match fault {
+        Fault::Crash(victims) | Fault::Pause(victims) | Fault::Partition { side: victims, .. } => Some(victims),
+        Fault::Drain { victims, .. } | Fault::Move { victims, .. } | Fault::Skew { victims, .. } => Some(victims),
+        Fault::Loss { .. } | Fault::Delay(_) | Fault::Duplicate(_) => None,
+    }
+}
+
+impl Struck {
+    fn describe(&self, roster: &impl Roster) -> String {
+        let names: Vec<&str> = self.victims.iter().take(NAMED_VICTIMS).map(|&node| roster.name(node)).collect();
+        let who = match self.victims.len() {
+            0 => "nobody".to_owned(),
+            count if count > names.len() => format!("{} and {} more", names.join(", "), count - names.len()),
+            _ => names.join(", "),
+        };
+        match self.timed.fault {
+            Fault::Crash(_) => format!("crash {who}"),
+            Fault::Pause(_) => format!("pause {who}"),
+            Fault::Partition { one_way: false, .. } => format!("partition {who}"),
+            Fault::Partition { one_way: true, .. } => format!("partition {who}, one way"),
+            Fault::Loss { share, burst: None } => format!("lose {:.0}% of datagrams", share * 100.0),
+            Fault::Loss { share, burst: Some(burst) } => {
+                format!("lose {:.0}% of datagrams, in runs of {burst}", share * 100.0)
+            }
+            Fault::Delay(delay) => format!("delay datagrams by up to {}", humantime::format_duration(delay)),
+            Fault::Duplicate(share) => format!("duplicate {:.0}% of datagrams", share * 100.0),
+            Fault::Drain { joules: None, .. } => format!("drain {who}"),
+            Fault::Drain { joules: Some(joules), .. } => format!("drain {} J from {who}", joules.0),
+            Fault::Move { to, .. } => format!("move {who} to ({}, {})", to.x, to.y),
+            Fault::Skew { rate, .. } => format!("skew {who} to rate {rate}"),
+        }
+    }
+}
