@@ -2,6 +2,9 @@
 
 pub mod faults;
 pub mod machine;
+#[doc(hidden)]
+pub mod page;
 pub mod schedule;
+pub mod service;
 pub mod store;
 pub mod tree;

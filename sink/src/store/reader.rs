@@ -98,7 +98,7 @@ impl Reader {
         self.select_aggregates("WHERE round = ? ORDER BY channel", [round.0])
     }
 
-    fn select_readings(&self, clauses: &str, params: impl Params) -> Result<Vec<StoredReading>> {
+    pub(super) fn select_readings(&self, clauses: &str, params: impl Params) -> Result<Vec<StoredReading>> {
         self.rows(
             &format!("SELECT sensor, round, channel, value, arrived, serial FROM reading {clauses}"),
             params,
@@ -115,7 +115,7 @@ impl Reader {
         )
     }
 
-    fn select_aggregates(&self, clauses: &str, params: impl Params) -> Result<Vec<StoredAggregate>> {
+    pub(super) fn select_aggregates(&self, clauses: &str, params: impl Params) -> Result<Vec<StoredAggregate>> {
         let query = format!("SELECT round, channel, count, sum, min, max, arrived, serial FROM aggregate {clauses}");
         self.rows(&query, params, |row| {
             Ok(StoredAggregate {

@@ -9,6 +9,7 @@ use serde::Serialize;
 use wakefield_proto::setup::Channel;
 use wakefield_proto::units::Round;
 
+use super::journal::{Belief, Cursor};
 use super::reader::{Reader, Totals};
 use super::schema;
 use crate::machine::{Batch, Event, SinkState};
@@ -101,6 +102,23 @@ impl Store {
 
     pub fn record(&mut self, event: &Event) -> Result<()> {
         self.transact(|store| store.insert_event(event))
+    }
+
+    /// Stores, in one transaction, what a running sink has noted beside its readings.
+    pub(crate) fn note<'a>(
+        &mut self,
+        events: impl IntoIterator<Item = &'a Event>,
+        beliefs: impl IntoIterator<Item = &'a Belief>,
+        cursor: Option<&(String, Cursor)>,
+    ) -> Result<()> {
+        self.transact(|store| {
+            events.into_iter().try_for_each(|event| store.insert_event(event))?;
+            let mut replace = store.db().prepare_cached("REPLACE INTO belief VALUES (?, ?, ?, ?, ?)")?;
+            for Belief { round, coverage, awake, alive, energy } in beliefs {
+                replace.execute(params![round.0, coverage, awake, alive, energy.0])?;
+            }
+            cursor.map_or(Ok(()), |(key, cursor)| store.keep(key, cursor))
+        })
     }
 
     /// Commits what is pending, and leaves one file that opens even in a read-only folder.

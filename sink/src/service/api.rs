@@ -1,0 +1,321 @@
+//! The sink's routes.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use axum::extract::rejection::{JsonRejection, PathRejection, QueryRejection};
+use axum::extract::{Path, Query, State};
+use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
+use axum::response::{Html, IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use tokio::sync::Mutex;
+use wakefield_proto::coverage::Sight;
+use wakefield_proto::fault::Fault;
+use wakefield_proto::units::{Joules, Metres, NodeId, Point, Round, SINK_NAME};
+
+use super::board::{Board, is_alive, is_awake, is_head};
+use super::guard::Guard;
+use super::http::Problem;
+use super::{ServiceConfig, metrics};
+use crate::faults::{FaultKind, Injector, Refusal};
+use crate::machine::{SensorView, Standing, View};
+use crate::page::{self, Field, Span};
+use crate::store::Reader;
+
+/// The most rows of one kind in one answer.
+const MOST_ROWS: u32 = 1000;
+
+pub(super) struct Api {
+    pub guard: Guard,
+    board: Arc<Board>,
+    /// One query at a time, however many browsers ask.
+    reader: Arc<Mutex<Reader>>,
+    injector: Option<Arc<dyn Injector>>,
+    round: Duration,
+    /// Tells a page that the sink at this address is not the one that it knew.
+    started: f64,
+}
+
+type Shared = State<Arc<Api>>;
+type Answer = Result<Json<Value>, Problem>;
+
+impl Api {
+    pub fn new(config: &ServiceConfig, board: Arc<Board>, injector: Option<Arc<dyn Injector>>) -> anyhow::Result<Self> {
+        let secret = config.secret.clone().filter(|secret| !secret.is_empty());
+        Ok(Self {
+            injector: injector.filter(|_| secret.is_some()),
+            guard: Guard { hosts: config.hosts.clone(), secret },
+            board,
+            reader: Arc::new(Mutex::new(Reader::open(&config.store)?)),
+            round: config.round,
+            started: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64(),
+        })
+    }
+
+    async fn query(&self, query: impl FnOnce(&Reader) -> anyhow::Result<Value> + Send + 'static) -> Answer {
+        let reader = Arc::clone(&self.reader).lock_owned().await;
+        let found = tokio::task::spawn_blocking(move || query(&reader)).await.unwrap_or_else(|panic| Err(panic.into()));
+        found
+            .map(Json)
+            .map_err(|error| Problem(StatusCode::SERVICE_UNAVAILABLE, format!("cannot read the store: {error}")))
+    }
+
+    fn injector(&self, headers: &HeaderMap) -> Result<&dyn Injector, Problem> {
+        let off = || Problem(StatusCode::FORBIDDEN, "this deployment does not allow faults".into());
+        let injector = self.injector.as_deref().ok_or_else(off)?;
+        self.guard.authorise(headers).map(|()| injector)
+    }
+}
+
+pub(super) fn routes() -> Router<Arc<Api>> {
+    Router::new()
+        .route("/", get(async || Html(page::dashboard())))
+        .route("/assets/{name}", get(asset))
+        .route("/metrics", get(prometheus))
+        .route("/api/status", get(status))
+        .route("/api/field", get(field))
+        .route("/api/network", get(network))
+        .route("/api/history", get(history))
+        .route("/api/events", get(events))
+        .route("/api/readings", get(readings))
+        .route("/api/faults", post(inject))
+        .route("/api/restart", post(restart))
+        .fallback(async |uri: Uri| missing(uri.path()))
+        .method_not_allowed_fallback(async |method: Method, uri: Uri| {
+            Problem(StatusCode::METHOD_NOT_ALLOWED, format!("{} does not take {method}", uri.path()))
+        })
+}
+
+fn missing(path: &str) -> Problem {
+    Problem(StatusCode::NOT_FOUND, format!("there is nothing at {path}; try /, /api/status or /metrics"))
+}
+
+fn bad(cause: impl Into<String>) -> Problem {
+    Problem(StatusCode::BAD_REQUEST, cause.into())
+}
+
+async fn asset(name: Result<Path<String>, PathRejection>, uri: Uri) -> Result<Response, Problem> {
+    let (media, text) = page::asset(&name?).ok_or_else(|| missing(uri.path()))?;
+    Ok(([(header::CONTENT_TYPE, media)], text).into_response())
+}
+
+async fn prometheus(State(api): Shared) -> Response {
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], metrics::text(&api.board)).into_response()
+}
+
+async fn status(State(api): Shared) -> Json<Value> {
+    let (view, tally) = (api.board.view(), api.board.tally());
+    let ids = |is: fn(&SensorView) -> bool| -> Vec<&str> {
+        view.sensors.iter().filter(|sensor| is(sensor)).map(|sensor| &*sensor.entry.name).collect()
+    };
+    Json(json!({
+        "round": view.round,
+        "coverage": view.coverage,
+        "goal": api.board.setup.rules.watch.goal,
+        "alive": ids(is_alive),
+        "awake": ids(is_awake),
+        "heads": ids(is_head),
+        "down": ids(|sensor| !is_alive(sensor)),
+        "refused": BTreeMap::from_iter(tally.link.refused),
+    }))
+}
+
+async fn field(State(api): Shared) -> Json<Value> {
+    let setup = &api.board.setup;
+    let mut field = json!(Field::new(&setup.rules, setup.place));
+    field["round_seconds"] = json!(api.round.as_secs_f64());
+    field["faults"] = json!(api.injector.as_ref().map(|injector| injector.offers()).unwrap_or_default());
+    Json(field)
+}
+
+#[derive(Serialize)]
+struct Network<'a> {
+    started: f64,
+    /// Seconds since the round ended.
+    age: f64,
+    round: Round,
+    coverage: f64,
+    best_coverage: f64,
+    readings: u64,
+    troubles: Vec<String>,
+    sensors: Vec<Sensor<'a>>,
+}
+
+#[derive(Serialize)]
+struct Sensor<'a> {
+    id: &'a str,
+    place: Option<Point>,
+    range: Option<Metres>,
+    state: Standing,
+    head: bool,
+    cluster: Option<&'a str>,
+    parent: Option<&'a str>,
+    battery: Joules,
+    energy: f64,
+    heard: Round,
+    dropped: u64,
+    failed: u64,
+}
+
+fn sensors(view: &View) -> Vec<Sensor<'_>> {
+    let name = |node: NodeId| match view.sensors.binary_search_by_key(&node, |sensor| sensor.entry.id) {
+        Ok(index) => Some(&*view.sensors[index].entry.name),
+        Err(_) => (node == NodeId::SINK).then_some(SINK_NAME),
+    };
+    let rows = view.sensors.iter().map(|sensor| Sensor {
+        id: &sensor.entry.name,
+        place: sensor.entry.antenna.place,
+        range: if let Sight::Range(range) = sensor.entry.sight { Some(range) } else { None },
+        state: sensor.standing,
+        head: is_head(sensor),
+        cluster: sensor.cluster.and_then(name),
+        parent: sensor.parent.and_then(name),
+        battery: sensor.entry.battery,
+        energy: page::rounded(sensor.entry.energy_left.0),
+        heard: sensor.last_heard,
+        dropped: sensor.dropped,
+        failed: sensor.failed,
+    });
+    rows.collect()
+}
+
+async fn network(State(api): Shared) -> Response {
+    let (view, tally) = (api.board.view(), api.board.tally());
+    let refused = tally.link.refused.iter().filter(|(_, count)| *count > 0);
+    let refused: Vec<_> = refused.map(|(reason, count)| format!("{count} {reason}")).collect();
+    let troubles = [
+        tally
+            .store_trouble
+            .map(|cause| format!("Readings cannot be stored: {cause}. The sensors keep theirs meanwhile.")),
+        tally
+            .mqtt
+            .and_then(|mqtt| mqtt.trouble)
+            .map(|cause| format!("The MQTT broker is away: {cause}. Readings wait.")),
+        (!refused.is_empty()).then(|| format!("Nodes have refused traffic: {}.", refused.join(", "))),
+    ];
+    let network = Network {
+        started: api.started,
+        age: api.board.age().as_secs_f64(),
+        round: view.round,
+        coverage: view.coverage,
+        best_coverage: view.best_coverage,
+        readings: tally.stored.raw + tally.stored.aggregated,
+        troubles: troubles.into_iter().flatten().collect(),
+        sensors: sensors(&view),
+    };
+    Json(network).into_response()
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct HistoryQuery {
+    last: Option<u32>,
+}
+
+async fn history(State(api): Shared, query: Result<Query<HistoryQuery>, QueryRejection>) -> Answer {
+    let (to, rules) = (api.board.view().round, Arc::clone(&api.board.setup.rules));
+    let from = Round(query?.last.map_or(0, |last| to.0.saturating_sub(last)));
+    let step = Span::step(to.since(from));
+    api.query(move |store| {
+        let (course, traces) = (store.course(from, step)?, store.traces(&rules.channels, from, step)?);
+        Ok(json!({ "from": from, "to": to, "step": step, "course": course, "traces": traces }))
+    })
+    .await
+}
+
+fn limit(asked: Option<u32>) -> Result<u32, Problem> {
+    match asked.unwrap_or(100) {
+        limit @ 1..=MOST_ROWS => Ok(limit),
+        limit => Err(bad(format!("limit is {limit}, but must be from 1 to {MOST_ROWS}"))),
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct EventsQuery {
+    after: Option<u32>,
+    limit: Option<u32>,
+}
+
+async fn events(State(api): Shared, query: Result<Query<EventsQuery>, QueryRejection>) -> Answer {
+    let Query(query) = query?;
+    let limit = limit(query.limit)?;
+    api.query(move |store| {
+        let after = query.after.map_or(store.end()?.event.saturating_sub(limit.into()), u64::from);
+        Ok(json!({ "events": store.events_after(after, limit)? }))
+    })
+    .await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ReadingsQuery {
+    sensor: String,
+    limit: Option<u32>,
+}
+
+async fn readings(State(api): Shared, query: Result<Query<ReadingsQuery>, QueryRejection>) -> Answer {
+    let Query(ReadingsQuery { sensor, limit: asked }) = query?;
+    let (limit, rules) = (limit(asked)?, Arc::clone(&api.board.setup.rules));
+    if !api.board.view().sensors.iter().any(|known| *known.entry.name == sensor) {
+        return Err(Problem(StatusCode::NOT_FOUND, format!("the sink has heard of no sensor \"{sensor}\"")));
+    }
+    api.query(move |store| {
+        let mut readings = Vec::new();
+        for channel in rules.channels.iter().filter(|channel| !channel.aggregate) {
+            readings.extend(store.latest_readings(&sensor, &channel.name, limit)?);
+        }
+        Ok(json!({ "readings": readings }))
+    })
+    .await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct FaultRequest {
+    fault: Fault,
+    rounds: Option<u32>,
+}
+
+async fn inject(State(api): Shared, headers: HeaderMap, body: Result<Json<FaultRequest>, JsonRejection>) -> Answer {
+    let injector = api.injector(&headers)?;
+    let Json(FaultRequest { fault, rounds }) = body?;
+    offered(injector, FaultKind::of(&fault))?;
+    if rounds == Some(0) {
+        return Err(bad("a fault of 0 rounds ends before it starts; leave \"rounds\" out for one that lasts"));
+    }
+    outcome(injector.inject(fault, rounds).await)
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RestartRequest {
+    nodes: Vec<String>,
+}
+
+async fn restart(State(api): Shared, headers: HeaderMap, body: Result<Json<RestartRequest>, JsonRejection>) -> Answer {
+    let injector = api.injector(&headers)?;
+    let Json(RestartRequest { nodes }) = body?;
+    offered(injector, FaultKind::Restart)?;
+    outcome(injector.restart(nodes).await)
+}
+
+fn offered(injector: &dyn Injector, kind: FaultKind) -> Result<(), Problem> {
+    let offers = injector.offers();
+    if offers.contains(&kind) {
+        return Ok(());
+    }
+    Err(bad(format!("this deployment cannot do {}; it offers {}", json!(kind), json!(offers))))
+}
+
+fn outcome(injected: Result<String, Refusal>) -> Answer {
+    match injected {
+        Ok(done) => Ok(Json(json!({ "done": done }))),
+        Err(Refusal::Invalid(cause)) => Err(bad(cause)),
+        Err(Refusal::Failed(cause)) => Err(Problem(StatusCode::SERVICE_UNAVAILABLE, cause)),
+    }
+}

@@ -1,0 +1,183 @@
+//! The thread that writes the store, and the tray that others leave its work in.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use tokio::sync::mpsc;
+
+use super::board::Board;
+use crate::machine::{Batch, Event};
+use crate::store::{Belief, Cursor, Store};
+
+/// Events, and beliefs, that may wait for a failing store. Every sensor of a large field may join at once.
+const MOST_WAITING: usize = 50_000;
+
+/// The rest after a failed write, so that a full disk is not tried in a tight loop.
+const REST: Duration = Duration::from_millis(250);
+
+#[derive(Default)]
+struct Work {
+    /// The sink sends one at a time, and one more as it stops.
+    batches: Vec<Batch>,
+    events: VecDeque<Event>,
+    beliefs: VecDeque<Belief>,
+    cursor: Option<(String, Cursor)>,
+    events_dropped: u64,
+    closed: bool,
+}
+
+impl Work {
+    fn has_notes(&self) -> bool {
+        !self.events.is_empty() || !self.beliefs.is_empty() || self.cursor.is_some()
+    }
+
+    /// Drops the oldest of what there is too much of.
+    fn trim(&mut self) {
+        self.events_dropped += self.events.drain(..self.events.len().saturating_sub(MOST_WAITING)).len() as u64;
+        self.beliefs.drain(..self.beliefs.len().saturating_sub(MOST_WAITING));
+    }
+}
+
+/// Its lock is never held during a write.
+pub(super) struct Tray {
+    work: Mutex<Work>,
+    filled: Condvar,
+    answers: mpsc::UnboundedSender<bool>,
+}
+
+impl Tray {
+    pub fn put_batch(&self, batch: Batch) {
+        self.put(|work| work.batches.push(batch));
+    }
+
+    pub fn put_event(&self, event: Event) {
+        self.put(|work| work.events.push_back(event));
+    }
+
+    pub fn put_belief(&self, belief: Belief) {
+        self.put(|work| work.beliefs.push_back(belief));
+    }
+
+    pub fn put_cursor(&self, key: &str, cursor: Cursor) {
+        self.put(|work| work.cursor = Some((key.to_owned(), cursor)));
+    }
+
+    /// Writes all that waits, and answers each batch once its fate is known.
+    pub fn empty_into(&self, store: &mut Store, board: &Board) -> Result<()> {
+        let batches = mem::take(&mut self.lock().batches);
+        let mut outcome = Ok(());
+        for batch in &batches {
+            let written = store.write(batch);
+            // Nobody listens once the service is finishing.
+            let _ = self.answers.send(written.is_ok());
+            outcome = outcome.and(written.and_then(|()| count(batch, store, board)));
+        }
+        outcome = outcome.and(self.write_notes(store));
+        board.news.send_replace(());
+        outcome
+    }
+
+    /// Notes that cannot be written go back, ahead of any that came meanwhile.
+    fn write_notes(&self, store: &mut Store) -> Result<()> {
+        let mut work = self.lock();
+        if !work.has_notes() {
+            return Ok(());
+        }
+        let (mut events, mut beliefs, cursor) =
+            (mem::take(&mut work.events), mem::take(&mut work.beliefs), work.cursor.take());
+        drop(work);
+        store.note(&events, &beliefs, cursor.as_ref()).inspect_err(|_| {
+            self.put(|work| {
+                events.append(&mut work.events);
+                beliefs.append(&mut work.beliefs);
+                (work.events, work.beliefs, work.cursor) = (events, beliefs, work.cursor.take().or(cursor));
+            });
+        })
+    }
+
+    fn put(&self, change: impl FnOnce(&mut Work)) {
+        let mut work = self.lock();
+        change(&mut work);
+        work.trim();
+        self.filled.notify_one();
+    }
+
+    /// Waits for work; `false` once the tray is closed.
+    fn wait(&self) -> bool {
+        let idle = |work: &mut Work| !work.closed && work.batches.is_empty() && !work.has_notes();
+        !self.filled.wait_while(self.lock(), idle).unwrap_or_else(PoisonError::into_inner).closed
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Work> {
+        self.work.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn count(batch: &Batch, store: &Store, board: &Board) -> Result<()> {
+    let merged: u64 = batch.aggregates.iter().map(|(.., part)| u64::from(part.count)).sum();
+    let totals = store.reader().running_totals(Some(board.tally().stored.aggregated + merged))?;
+    board.update(|tally| tally.stored = totals);
+    Ok(())
+}
+
+pub(super) struct Keeper {
+    tray: Arc<Tray>,
+    answers: mpsc::UnboundedReceiver<bool>,
+    thread: Option<JoinHandle<Store>>,
+}
+
+impl Keeper {
+    pub fn start(store: Store, board: Arc<Board>) -> Result<Self> {
+        let (answer, answers) = mpsc::unbounded_channel();
+        let tray = Arc::new(Tray { work: Mutex::default(), filled: Condvar::new(), answers: answer });
+        let theirs = Arc::clone(&tray);
+        let thread = thread::Builder::new().name("store".into()).spawn(move || keep(store, &theirs, &board))?;
+        Ok(Self { tray, answers, thread: Some(thread) })
+    }
+
+    pub fn tray(&self) -> Arc<Tray> {
+        Arc::clone(&self.tray)
+    }
+
+    pub async fn answer(&mut self) -> bool {
+        self.answers.recv().await.unwrap_or(false)
+    }
+
+    /// Ends the thread and takes the store back. Work may still lie in the tray.
+    pub fn stop(&mut self) -> Result<Store> {
+        self.tray.put(|work| work.closed = true);
+        let thread = self.thread.take().context("the store is closed")?;
+        thread.join().map_err(|_| anyhow!("the store's thread panicked"))
+    }
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        // After `stop` there is nothing left to end.
+        let _ = self.stop();
+    }
+}
+
+fn keep(mut store: Store, tray: &Tray, board: &Board) -> Store {
+    while tray.wait() {
+        let trouble = tray.empty_into(&mut store, board).err().map(|error| error.to_string());
+        match (&board.tally().store_trouble, &trouble) {
+            (None, Some(cause)) => tracing::warn!("cannot store readings: {cause}; the sensors keep theirs meanwhile"),
+            (Some(_), None) => tracing::warn!("readings are being stored again"),
+            _ => {}
+        }
+        let (failed, dropped) = (trouble.is_some(), tray.lock().events_dropped);
+        board.update(|tally| {
+            tally.store_failures += u64::from(failed);
+            (tally.store_trouble, tally.events_dropped) = (trouble, dropped);
+        });
+        if failed {
+            thread::sleep(REST);
+        }
+    }
+    store
+}

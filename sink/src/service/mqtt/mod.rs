@@ -1,0 +1,217 @@
+//! Publishes the store's rows to an MQTT broker.
+//!
+//! The store is the only queue. A cursor moves over its rows as the broker acknowledges them, and is
+//! stored too. So a row may be published twice, but is never skipped, however long the broker is away.
+
+mod config;
+
+use std::fmt::Write;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+pub use config::MqttConfig;
+use rumqttc::{AsyncClient, ConnectionError, Event, Packet, QoS};
+use serde::Serialize;
+use tokio::sync::Semaphore;
+use tokio::time::sleep;
+
+use self::config::Broker;
+use super::board::{Board, MqttTally};
+use super::keeper::Tray;
+use super::worker::{Stop, Worker};
+use crate::store::{Cursor, Reader};
+
+/// Rows taken from each table at a time.
+const PAGE: u32 = 250;
+/// The waits between attempts to connect double from the first to the last.
+const FIRST_WAIT: Duration = Duration::from_millis(250);
+const LAST_WAIT: Duration = Duration::from_secs(8);
+/// How long a sink that is ending goes on publishing.
+const GRACE: Duration = Duration::from_secs(3);
+
+struct Bridge {
+    broker: Broker,
+    store: Reader,
+    cursor: Cursor,
+}
+
+/// What a session tells its owner.
+enum Progress {
+    Connected,
+    /// So many more messages were acknowledged, up to this cursor.
+    Published(u64, Cursor),
+}
+
+pub(super) fn start(config: &MqttConfig, store: Reader, board: Arc<Board>, tray: Arc<Tray>) -> Result<Worker> {
+    let mut bridge = Bridge::new(config, store)?;
+    board.update(|tally| tally.mqtt = Some(MqttTally::default()));
+    Worker::spawn("mqtt", async move |stop| {
+        let overdue = async {
+            stop.clone().asked().await;
+            sleep(GRACE).await;
+        };
+        tokio::select! {
+            () = bridge.follow(&board, &tray, &stop) => {}
+            () = overdue => {}
+        }
+        if bridge.store.end().is_ok_and(|end| end != bridge.cursor) {
+            tracing::warn!(
+                "{} has not had every reading; `wakefield export --mqtt` sends it the rest",
+                bridge.broker.name
+            );
+        }
+    })
+}
+
+/// Publishes the rows of a readings.db that its sink has not published to this broker, and counts them.
+pub fn publish_rest(config: &MqttConfig, store: &Path) -> Result<u64> {
+    let (mut bridge, published) = (Bridge::new(config, Reader::open(store)?)?, std::cell::Cell::new(0));
+    let count = |progress| {
+        if let Progress::Published(more, _) = progress {
+            published.set(published.get() + more);
+        }
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    runtime
+        .block_on(bridge.session(async || false, count))
+        .with_context(|| format!("cannot publish to {}", config.url))?;
+    Ok(published.get())
+}
+
+impl Bridge {
+    fn new(config: &MqttConfig, store: Reader) -> Result<Self> {
+        let broker = config.broker()?;
+        Ok(Self { cursor: store.kept(&broker.name)?.unwrap_or_default(), broker, store })
+    }
+
+    /// Connects again and again, until the sink ends.
+    async fn follow(&mut self, board: &Board, tray: &Tray, stop: &Stop) {
+        let (name, mut news, mut wait) = (self.broker.name.clone(), board.news.subscribe(), FIRST_WAIT);
+        let update = |change: &dyn Fn(&mut MqttTally)| board.update(|tally| change(tally.mqtt.get_or_insert_default()));
+        let tell = |progress| match progress {
+            Progress::Connected => update(&|mqtt| (mqtt.connected, mqtt.trouble) = (true, None)),
+            Progress::Published(more, cursor) => {
+                update(&|mqtt| mqtt.published += more);
+                tray.put_cursor(&name, cursor);
+            }
+        };
+        loop {
+            let more = async || {
+                tokio::select! {
+                    biased;
+                    rung = news.changed() => rung.is_ok(),
+                    () = stop.clone().asked() => false,
+                }
+            };
+            let Err(error) = self.session(more, tell).await else { return };
+            if board.tally().mqtt.is_some_and(|mqtt| mqtt.trouble.is_none()) {
+                tracing::warn!("{name}: {error}; readings wait in the store");
+                wait = FIRST_WAIT;
+            }
+            update(&|mqtt| (mqtt.connected, mqtt.trouble) = (false, Some(error.to_string())));
+            tokio::select! {
+                () = sleep(wait) => wait = (wait * 2).min(LAST_WAIT),
+                () = stop.clone().asked() => return,
+            }
+        }
+    }
+
+    /// One connection. Whenever it has caught up it awaits `more`, and ends if that is `false`.
+    async fn session(&mut self, mut more: impl AsyncFnMut() -> bool, tell: impl Fn(Progress)) -> Result<()> {
+        let (client, mut link) = AsyncClient::new(self.broker.options.clone(), PAGE as usize);
+        link.network_options.set_tcp_nodelay(true);
+        let acknowledged = Semaphore::new(0);
+        let pump = async {
+            loop {
+                match link.poll().await.map_err(explain)? {
+                    Event::Incoming(Packet::ConnAck(_)) => tell(Progress::Connected),
+                    Event::Incoming(Packet::PubAck(_)) => acknowledged.add_permits(1),
+                    Event::Outgoing(rumqttc::Outgoing::Disconnect) => return Ok(()),
+                    _ => {}
+                }
+            }
+        };
+        let feed = async {
+            loop {
+                let (messages, cursor) = self.next_page()?;
+                let count = messages.len() as u32;
+                for (topic, payload) in messages {
+                    client.publish(topic, QoS::AtLeastOnce, false, payload).await?;
+                }
+                if count > 0 {
+                    acknowledged.acquire_many(count).await?.forget();
+                    self.cursor = cursor;
+                    tell(Progress::Published(count.into(), cursor));
+                } else if !more().await {
+                    client.disconnect().await?;
+                    return std::future::pending().await;
+                }
+            }
+        };
+        tokio::select! {
+            ended = pump => ended,
+            failed = feed => failed,
+        }
+    }
+
+    /// Topics and payloads of the rows after the cursor, and the cursor after them.
+    fn next_page(&self) -> Result<(Vec<(String, String)>, Cursor)> {
+        let (mut messages, mut cursor) = (Vec::new(), self.cursor);
+        for row in self.store.events_after(cursor.event, PAGE)? {
+            messages.push(self.message(&["event", &row.kind], &row)?);
+            cursor.event = row.serial;
+        }
+        for row in self.store.readings_after(cursor.reading, PAGE)? {
+            messages.push(self.message(&["reading", &row.sensor, &row.channel], &row)?);
+            cursor.reading = row.serial;
+        }
+        for row in self.store.aggregates_after(cursor.aggregate, PAGE)? {
+            messages.push(self.message(&["aggregate", &row.channel], &row)?);
+            cursor.aggregate = row.serial;
+        }
+        Ok((messages, cursor))
+    }
+
+    fn message(&self, levels: &[&str], row: &impl Serialize) -> Result<(String, String)> {
+        Ok((topic(&self.broker.prefix, levels), serde_json::to_string(row)?))
+    }
+}
+
+fn explain(error: ConnectionError) -> anyhow::Error {
+    use rumqttc::ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
+    match error {
+        ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => {
+            anyhow!("the broker refused the user name or the password")
+        }
+        ConnectionError::Io(cause) => cause.into(),
+        other => anyhow!("{other}"),
+    }
+}
+
+/// Each level stays one level. What MQTT gives a meaning, or lets a broker refuse, is written as in a URL.
+fn topic(prefix: &str, levels: &[&str]) -> String {
+    let non_character = |c: char| ('\u{fdd0}'..='\u{fdef}').contains(&c) || u32::from(c) & 0xfffe == 0xfffe;
+    let mut topic = String::from(prefix);
+    for level in levels {
+        topic.push('/');
+        for c in level.chars() {
+            if "/+#%".contains(c) || c.is_control() || non_character(c) {
+                c.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| _ = write!(topic, "%{byte:02X}"));
+            } else {
+                topic.push(c);
+            }
+        }
+    }
+    topic
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_id_is_one_level_of_a_topic_and_never_a_wildcard() {
+        let topic = super::topic("a/b", &["reading", "x/+#%\n\u{ffff}", "Küche 北"]);
+        assert_eq!(topic, "a/b/reading/x%2F%2B%23%25%0A%EF%BF%BF/Küche 北");
+    }
+}

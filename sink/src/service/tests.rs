@@ -1,0 +1,231 @@
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::sync::Mutex;
+use std::time::Instant;
+
+use async_trait::async_trait;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+use wakefield_proto::coverage::{Points, Sight, Watch};
+use wakefield_proto::fault::{Fault, Victims};
+use wakefield_proto::reading::Aggregate;
+use wakefield_proto::setup::{Channel, Rules};
+use wakefield_proto::units::{Joules, NodeId, Round};
+
+use super::*;
+use crate::faults::{FaultKind, Refusal};
+use crate::machine::{CensusEntry, Event, EventKind, Reading, SensorView, Standing};
+
+const ODD_ID: &str = "a\"b\\c\n<d>";
+const SECRET: &str = "Authorization: Bearer sesame";
+const CRASH: &str = r#"{"fault": {"crash": {"named": ["s2"]}}, "rounds": 4}"#;
+
+/// Can only crash nodes, and notes what it was asked.
+#[derive(Default)]
+struct Crasher(Mutex<Vec<(Fault, Option<u32>)>>);
+
+#[async_trait]
+impl Injector for Crasher {
+    fn offers(&self) -> Vec<FaultKind> {
+        vec![FaultKind::Crash]
+    }
+
+    async fn inject(&self, fault: Fault, rounds: Option<u32>) -> Result<String, Refusal> {
+        self.0.lock().unwrap().push((fault, rounds));
+        Ok("crashed".into())
+    }
+
+    async fn restart(&self, _: Vec<String>) -> Result<String, Refusal> {
+        unreachable!("it was not offered")
+    }
+}
+
+struct Bench {
+    service: Service,
+    sink: Sink,
+    crasher: Arc<Crasher>,
+    folder: TempDir,
+}
+
+impl Bench {
+    fn start(folder: TempDir, secret: Option<&str>) -> Self {
+        let channel = |name: &str, aggregate| Channel { name: name.into(), every: 1, aggregate };
+        let rules = Rules {
+            policy: Default::default(),
+            watch: Watch { points: Points::Listed(1), detection: None, k: 1, goal: 0.9 },
+            energy: Default::default(),
+            channels: vec![channel("heat", true), channel("raw", false)],
+            measured_links: false,
+        };
+        let config = ServiceConfig {
+            store: folder.path().join("readings.db"),
+            http: "127.0.0.1:0".parse().unwrap(),
+            hosts: vec!["sink.test".into()],
+            secret: secret.map(Into::into),
+            round: Duration::from_secs(1),
+            mqtt: None,
+        };
+        let (setup, crasher) =
+            (SinkSetup { place: None, rules: Arc::new(rules), seed: 1 }, Arc::new(Crasher::default()));
+        let (service, sink) = Service::start(setup, config, Some(crasher.clone())).unwrap();
+        let sensors = vec![
+            sensor(1, ODD_ID, Standing::Awake),
+            sensor(2, "s2", Standing::Asleep),
+            sensor(5, "s5", Standing::Down),
+        ];
+        service.show(View { round: Round(7), coverage: 0.75, sensors, ..View::default() });
+        Self { service, sink, crasher, folder }
+    }
+
+    fn new() -> Self {
+        Self::start(tempfile::tempdir().unwrap(), Some("sesame"))
+    }
+
+    fn ask(&self, line: &str, headers: &[&str], body: &str) -> (u16, String) {
+        let host = if headers.iter().any(|header| header.starts_with("Host")) { "" } else { "Host: localhost\r\n" };
+        let headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
+        let framing = format!("Connection: close\r\nContent-Type: application/json\r\nContent-Length: {}", body.len());
+        let (mut stream, mut answer) = (TcpStream::connect(self.service.http_address()).unwrap(), String::new());
+        stream.write_all(format!("{line} HTTP/1.1\r\n{host}{headers}{framing}\r\n\r\n{body}").as_bytes()).unwrap();
+        stream.read_to_string(&mut answer).unwrap();
+        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.into())
+    }
+
+    fn get(&self, path: &str) -> Value {
+        serde_json::from_str(&self.ask(&format!("GET {path}"), &[], "").1).unwrap()
+    }
+
+    fn wait_for(&self, path: &str, holds: impl Fn(&Value) -> bool) -> Value {
+        let start = Instant::now();
+        loop {
+            let answer = self.get(path);
+            if holds(&answer) {
+                return answer;
+            }
+            assert!(start.elapsed().as_secs() < 60, "{path} still gives {answer}");
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+
+    async fn store(&mut self, round: u32) -> bool {
+        self.service.apply(&self.sink, SinkEffect::Store(batch(round)));
+        self.service.stored().await
+    }
+}
+
+fn sensor(number: u32, name: &str, standing: Standing) -> SensorView {
+    let entry = CensusEntry {
+        id: NodeId(number),
+        name: name.into(),
+        antenna: Default::default(),
+        sight: Sight::Listed(vec![0]),
+        battery: Joules(60.0),
+        energy_left: Joules(30.0),
+    };
+    let (head, parent) = (number == 1, Some(NodeId(number - 1)));
+    SensorView { entry, standing, head, cluster: Some(NodeId(1)), parent, last_heard: Round(7), dropped: 0, failed: 0 }
+}
+
+fn batch(round: u32) -> Batch {
+    let (value, round) = (f64::from(round), Round(round));
+    let readings = vec![Reading { sensor: "s2".into(), round, channel: 1, value }];
+    Batch { readings, aggregates: vec![(round, 0, Aggregate::of(value))], round, state: None }
+}
+
+fn silence() -> SinkEffect {
+    let (text, sensors) = ("s5 went silent".into(), vec!["s5".into()]);
+    SinkEffect::Event(Event { round: Round(6), kind: EventKind::Silent, text, sensors })
+}
+
+#[tokio::test]
+async fn the_routes_show_the_view_and_the_store() {
+    let mut bench = Bench::new();
+    bench.service.apply(&bench.sink, silence());
+    assert!(bench.store(3).await && bench.store(4).await);
+
+    let status = bench.get("/api/status");
+    assert_eq!([&status["round"], &status["coverage"]], [&json!(7), &json!(0.75)]);
+    assert_eq!([&status["alive"], &status["heads"]], [&json!([ODD_ID, "s2"]), &json!([ODD_ID])]);
+    let network = bench.wait_for("/api/network", |network| network["readings"] == 4);
+    let parents: Vec<_> = network["sensors"].as_array().unwrap().iter().map(|sensor| &sensor["parent"]).collect();
+    assert_eq!(parents, [&json!("sink"), &json!(ODD_ID), &Value::Null]);
+    bench.wait_for("/api/events", |feed| feed["events"][0]["text"] == "s5 went silent");
+    let history =
+        bench.wait_for("/api/history", |history| history["course"]["energy"] == json!([[7, 60.0, 60.0, 60.0]]));
+    assert_eq!(history["traces"][1]["spans"], json!([[3, 3.0, 3.0, 3.0], [4, 4.0, 4.0, 4.0]]));
+    assert_eq!(bench.get("/api/readings?sensor=s2&limit=1")["readings"][0]["value"], 4.0);
+    let metrics = bench.ask("GET /metrics", &[], "").1;
+    assert!(metrics.contains("\nwakefield_coverage_ratio 0.75\n"));
+    assert!(metrics.contains(r#"wakefield_sensor_energy_joules{sensor="a\"b\\c\n<d>"} 30"#));
+}
+
+#[test]
+fn a_fault_needs_the_secret_and_a_bad_request_is_told_the_cause() {
+    let bench = Bench::new();
+    let cases: &[(&str, &[&str], &str, u16, &str)] = &[
+        ("POST /api/faults", &[], CRASH, 401, "needs the run's secret"),
+        ("POST /api/faults", &["Authorization: Bearer sesamo"], CRASH, 401, "not this run's secret"),
+        ("POST /api/faults", &[SECRET, "Origin: http://other.test"], CRASH, 403, "other web pages"),
+        ("POST /api/faults", &[SECRET, "Origin: null"], CRASH, 403, "other web pages"),
+        ("GET /api/status", &["Host: other.test:8080"], "", 403, "does not go by"),
+        ("POST /api/faults", &[SECRET], "{", 400, "EOF"),
+        ("POST /api/faults", &[SECRET], r#"{"fault": {"flood": 1}}"#, 422, "flood"),
+        ("POST /api/faults", &[SECRET], r#"{"fault": {"duplicate": 0.1}}"#, 400, "cannot do"),
+        ("POST /api/faults", &[SECRET], &CRASH.replace('4', "0"), 400, "0 rounds"),
+        ("POST /api/restart", &[SECRET], r#"{"nodes": ["s5"]}"#, 400, "cannot do"),
+        ("GET /api/faults", &[], "", 405, "does not take GET"),
+        ("GET /assets/..%2Fmod.rs", &[], "", 404, "nothing at"),
+        ("GET /api/history?last=many", &[], "", 400, "last"),
+        ("GET /api/events?limit=0", &[], "", 400, "from 1 to"),
+        ("GET /api/readings?sensor=s9", &[], "", 404, "no sensor"),
+    ];
+    for &(line, headers, body, status, cause) in cases {
+        let answer = bench.ask(line, headers, body);
+        assert!(answer.0 == status && answer.1.contains(cause), "{line} {headers:?}: {answer:?}");
+    }
+    assert_eq!(*bench.crasher.0.lock().unwrap(), []);
+
+    let from_the_dashboard = [SECRET, "Host: sink.test:80", "Origin: http://sink.test:80"];
+    assert_eq!(bench.ask("POST /api/faults", &from_the_dashboard, CRASH), (200, r#"{"done":"crashed"}"#.into()));
+    assert_eq!(*bench.crasher.0.lock().unwrap(), [(Fault::Crash(Victims::Named(vec!["s2".into()])), Some(4))]);
+}
+
+#[test]
+fn without_a_secret_no_fault_is_offered_or_done() {
+    let bench = Bench::start(tempfile::tempdir().unwrap(), None);
+    assert_eq!(bench.get("/api/field")["faults"], json!([]));
+    assert_eq!(bench.ask("POST /api/faults", &[SECRET], CRASH).0, 403);
+}
+
+#[tokio::test]
+async fn a_failing_store_confirms_nothing_says_so_and_recovers() {
+    let mut bench = Bench::new();
+    let db = rusqlite::Connection::open(bench.folder.path().join("readings.db")).unwrap();
+    let fail =
+        |table| format!("CREATE TRIGGER no_{table} BEFORE INSERT ON {table} BEGIN SELECT RAISE(FAIL, 'no room'); END;");
+    db.execute_batch(&(fail("aggregate") + &fail("event"))).unwrap();
+    bench.service.apply(&bench.sink, silence());
+    assert!(!bench.store(1).await);
+    bench.wait_for("/api/network", |network| network["troubles"].to_string().contains("no room"));
+    assert_eq!(bench.get("/api/readings?sensor=s2")["readings"], json!([]));
+
+    db.execute_batch("DROP TRIGGER no_aggregate; DROP TRIGGER no_event").unwrap();
+    assert!(bench.store(1).await);
+    bench.wait_for("/api/network", |network| network["troubles"] == json!([]) && network["readings"] == 2);
+    bench.wait_for("/api/events", |feed| feed["events"].as_array().unwrap().len() == 1);
+}
+
+#[tokio::test]
+async fn a_stalled_browser_holds_up_nothing_and_a_restart_takes_up_the_run() {
+    let mut bench = Bench::new();
+    let mut stalled = TcpStream::connect(bench.service.http_address()).unwrap();
+    stalled.write_all(b"GET /api/network HTTP/1.1\r\nHo").unwrap();
+    assert!(bench.store(8).await);
+    assert_eq!(bench.get("/api/status")["round"], 7);
+    bench.service.finish(batch(9)).unwrap();
+
+    let again = Bench::start(bench.folder, None);
+    assert_eq!(again.sink.state().boots, 2);
+    assert!(again.sink.state().round >= Round(9));
+    assert_eq!(again.get("/api/network")["readings"], 4);
+}

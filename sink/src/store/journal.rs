@@ -1,0 +1,132 @@
+//! What a running sink reads back from its store: the course of the run, and the rows after a cursor.
+
+use anyhow::Result;
+use rusqlite::{Params, params};
+use serde::{Deserialize, Serialize};
+use wakefield_proto::setup::Channel;
+use wakefield_proto::units::{Joules, Round};
+
+use super::reader::{Reader, StoredAggregate, StoredReading, Totals};
+use super::schema;
+use crate::page::{Course, Span, Trace};
+
+/// A row of the table `belief`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Belief {
+    pub round: Round,
+    pub coverage: f64,
+    pub awake: usize,
+    pub alive: usize,
+    pub energy: Joules,
+}
+
+/// The serial of the last row taken from each table.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Cursor {
+    pub reading: u64,
+    pub aggregate: u64,
+    pub event: u64,
+}
+
+/// A row of the table `event`.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct StoredEvent {
+    pub round: Round,
+    pub kind: String,
+    pub text: String,
+    pub sensors: Vec<String>,
+    pub serial: u64,
+}
+
+impl Reader {
+    /// The first `limit` events whose serial is above `serial`.
+    pub fn events_after(&self, serial: u64, limit: u32) -> Result<Vec<StoredEvent>> {
+        let query = "SELECT round, kind, text, sensors, serial FROM event WHERE serial > ? ORDER BY serial LIMIT ?";
+        self.rows(query, params![serial, limit], |row| {
+            Ok(StoredEvent {
+                round: Round(row.get(0)?),
+                kind: row.get(1)?,
+                text: row.get(2)?,
+                sensors: serde_json::from_str(row.get_ref(3)?.as_str()?)?,
+                serial: row.get(4)?,
+            })
+        })
+    }
+
+    pub(crate) fn readings_after(&self, serial: u64, limit: u32) -> Result<Vec<StoredReading>> {
+        self.select_readings("WHERE serial > ? ORDER BY serial LIMIT ?", params![serial, limit])
+    }
+
+    pub(crate) fn aggregates_after(&self, serial: u64, limit: u32) -> Result<Vec<StoredAggregate>> {
+        self.select_aggregates("WHERE serial > ? ORDER BY serial LIMIT ?", params![serial, limit])
+    }
+
+    /// A sensor's last `limit` readings on a channel, oldest first.
+    pub(crate) fn latest_readings(&self, sensor: &str, channel: &str, limit: u32) -> Result<Vec<StoredReading>> {
+        let clauses = "WHERE sensor = ? AND channel = ? ORDER BY round DESC LIMIT ?";
+        let mut readings = self.select_readings(clauses, params![sensor, channel, limit])?;
+        readings.reverse();
+        Ok(readings)
+    }
+
+    /// The cursor that has taken every row.
+    pub(crate) fn end(&self) -> Result<Cursor> {
+        let last = |table: &str| -> Result<u64> {
+            let mut select = self.db.prepare_cached(&format!("SELECT coalesce(max(serial), 0) FROM {table}"))?;
+            Ok(select.query_row([], |row| row.get(0))?)
+        };
+        Ok(Cursor { reading: last("reading")?, aggregate: last("aggregate")?, event: last("event")? })
+    }
+
+    /// Totals for a sink that cannot wait for every reading to be counted. Only the aggregates are, and
+    /// only if the caller does not know their count.
+    pub(crate) fn running_totals(&self, aggregated: Option<u64>) -> Result<Totals> {
+        let count = || self.db.query_row("SELECT coalesce(sum(count), 0) FROM aggregate", [], |row| row.get(0));
+        let (aggregated, repeats) = (aggregated.map_or_else(count, Ok)?, self.kept(schema::REPEATS)?.unwrap_or(0));
+        Ok(Totals { raw: self.end()?.reading, aggregated, repeats, duplicates: 0 })
+    }
+
+    /// What the sink believed from this round on, in spans of `step` rounds.
+    pub(crate) fn course(&self, from: Round, step: u32) -> Result<Course> {
+        let column = |name: &str| {
+            let columns = format!("avg({name}), min({name}), max({name}) FROM belief");
+            self.spans(&format!("{columns} WHERE round >= ?2"), params![step, from.0])
+        };
+        Ok(Course {
+            coverage: column("coverage")?,
+            awake: column("awake")?,
+            alive: column("alive")?,
+            energy: column("energy")?,
+        })
+    }
+
+    /// Each channel's values from this round on, in spans of `step` rounds.
+    #[doc(hidden)]
+    pub fn traces(&self, channels: &[Channel], from: Round, step: u32) -> Result<Vec<Trace>> {
+        let trace = |channel: &Channel| {
+            let columns = match channel.aggregate {
+                true => "sum(sum) / sum(count), min(min), max(max) FROM aggregate",
+                false => "avg(value), min(value), max(value) FROM reading",
+            };
+            let selection = format!("{columns} WHERE round >= ?2 AND channel = ?3");
+            Ok(Trace {
+                channel: channel.name.clone(),
+                spans: self.spans(&selection, params![step, from.0, channel.name])?,
+            })
+        };
+        channels.iter().map(trace).collect()
+    }
+
+    /// Groups a mean, a least and a most by spans of `?1` rounds. A span without a number is left out.
+    fn spans(&self, selection: &str, params: impl Params) -> Result<Vec<Span>> {
+        let query = format!("SELECT max(round), {selection} GROUP BY round / ?1 ORDER BY 1");
+        let spans = self.rows(&query, params, |row| {
+            Ok(match (row.get(1)?, row.get(2)?, row.get(3)?) {
+                (Some(mean), Some(least), Some(most)) => Some(Span::new(Round(row.get(0)?), mean, least, most)),
+                _ => None,
+            })
+        })?;
+        Ok(spans.into_iter().flatten().collect())
+    }
+}
