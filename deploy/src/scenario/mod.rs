@@ -1,5 +1,20 @@
 //! A scenario, read and checked: the field, its nodes and what befalls them.
 
+mod channels;
+mod faults;
+mod field;
+mod keys;
+mod limits;
+mod links;
+mod load;
+mod matrix;
 mod model;
+mod sites;
+mod table;
+mod text;
+mod wording;
+mod write;
 
-pub(crate) use model::{Area, Links, Radio, Scenario, Source};
+pub(crate) use load::{Loaded, Overrides};
+pub(crate) use model::{Area, BatteryFile, Board, CommandLine, Links, Radio, Scenario, Source};
+pub(crate) use text::read_text;

@@ -1,6 +1,7 @@
 //! What a valid scenario holds, and each node's share of it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use wakefield_proto::coverage::Footprint;
@@ -18,13 +19,17 @@ pub(crate) struct Scenario {
     /// A sensor's [`NodeId`] is its index here plus one.
     pub sensors: Vec<SensorSpec>,
     pub sink: Option<Point>,
+    /// What the user's files call the sink.
+    pub sink_alias: Option<String>,
     pub rules: Arc<Rules>,
     /// The ids of targets, by point number; empty for a grid.
     pub target_names: Vec<String>,
     pub radio: Radio,
     /// Where each of the rules' channels gets its values.
     pub sources: Vec<Source>,
+    /// Checked, and with the sink called `sink`.
     pub faults: Vec<TimedFault>,
+    pub board: Board,
 }
 
 /// The rectangle that the field fills.
@@ -46,11 +51,74 @@ pub(crate) struct Radio {
 /// The delivery probability, above zero, from a sender to a receiver.
 pub(crate) type Links = BTreeMap<(NodeId, NodeId), f64>;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub(crate) enum Source {
     Synthetic,
     /// For each sensor, its value in each round, repeated at the end. NaN is a gap.
+    /// No list is empty, but a sensor without values has a single gap.
     Trace(Arc<Vec<Vec<f64>>>),
+    /// A file on the sensor's own machine, whose number is multiplied by `scale`.
+    File {
+        path: PathBuf,
+        scale: f64,
+    },
+    /// A command on the sensor's own machine, whose output is multiplied by `scale`.
+    Command {
+        command: CommandLine,
+        scale: f64,
+    },
+}
+
+/// A program and its arguments; never empty. A scenario's plain text becomes `sh -c TEXT`.
+pub(crate) type CommandLine = Vec<String>;
+
+/// The hardware around a sensor's process. The simulator has none.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Board {
+    pub battery: Option<BatteryFile>,
+    pub on_wake: Option<CommandLine>,
+    pub on_sleep: Option<CommandLine>,
+}
+
+/// A file whose number falls from `full` to `empty` as the battery does.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct BatteryFile {
+    pub path: PathBuf,
+    pub full: f64,
+    pub empty: f64,
+}
+
+/// Unlike NaN, a gap equals a gap.
+impl PartialEq for Source {
+    fn eq(&self, other: &Self) -> bool {
+        let same = |a: &Vec<f64>, b: &Vec<f64>| a.iter().map(|v| v.to_bits()).eq(b.iter().map(|v| v.to_bits()));
+        match (self, other) {
+            (Self::Synthetic, Self::Synthetic) => true,
+            (Self::Trace(a), Self::Trace(b)) => a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| same(a, b)),
+            (Self::File { path: a, scale: x }, Self::File { path: b, scale: y }) => (a, x) == (b, y),
+            (Self::Command { command: a, scale: x }, Self::Command { command: b, scale: y }) => (a, x) == (b, y),
+            _ => false,
+        }
+    }
+}
+
+impl Area {
+    /// The smallest rectangle that holds these points.
+    pub fn around(points: impl IntoIterator<Item = Point>) -> Option<Self> {
+        let (low, high) = points.into_iter().map(|point| (point, point)).reduce(|(low, high), (at, _)| {
+            (Point { x: low.x.min(at.x), y: low.y.min(at.y) }, Point { x: high.x.max(at.x), y: high.y.max(at.y) })
+        })?;
+        Some(Self { origin: low, width: Metres(high.x - low.x), height: Metres(high.y - low.y) })
+    }
+
+    pub fn middle(&self) -> Point {
+        Point { x: self.origin.x + self.width.0 / 2.0, y: self.origin.y + self.height.0 / 2.0 }
+    }
+
+    pub fn holds(&self, point: Point) -> bool {
+        (0.0..=self.width.0).contains(&(point.x - self.origin.x))
+            && (0.0..=self.height.0).contains(&(point.y - self.origin.y))
+    }
 }
 
 impl Scenario {
@@ -61,6 +129,21 @@ impl Scenario {
 
     pub fn name(&self, node: NodeId) -> &str {
         node.sensor_index().map_or(SINK_NAME, |index| &self.sensors[index].name)
+    }
+
+    /// The node with this id, which for the sink may be its alias. For many ids, use [`Self::directory`].
+    pub fn node(&self, name: &str) -> Option<NodeId> {
+        self.names().find(|&(known, _)| known == name).map(|(_, node)| node)
+    }
+
+    /// Every node by its id, and the sink by its alias too.
+    pub fn directory(&self) -> HashMap<&str, NodeId> {
+        self.names().collect()
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = (&str, NodeId)> {
+        let alias = self.sink_alias.as_deref().map(|alias| (alias, NodeId::SINK));
+        self.nodes().map(|node| (self.name(node), node)).chain(alias)
     }
 
     pub fn antenna(&self, node: NodeId) -> Antenna {

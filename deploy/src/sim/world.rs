@@ -177,7 +177,9 @@ impl World {
 
     fn sample(&self, index: usize, round: Round, channel: u8) -> Option<f64> {
         match self.scenario.sources.get(usize::from(channel))? {
-            Source::Synthetic => Some(synthetic(self.scenario.seed, NodeId::of_sensor(index), channel, round)),
+            Source::Synthetic | Source::File { .. } | Source::Command { .. } => {
+                Some(synthetic(self.scenario.seed, NodeId::of_sensor(index), channel, round))
+            }
             Source::Trace(rows) => {
                 let row = rows.get(index)?;
                 Some(row[(round.0 as usize).checked_rem(row.len())?]).filter(|value| !value.is_nan())

@@ -1,0 +1,34 @@
+//! The most that Wakefield takes. Each is checked before anything is allocated for it.
+
+/// Twenty times the largest network that is benchmarked.
+pub(super) const SENSORS: usize = 200_000;
+
+/// Grid points. Counting coverage takes eight bytes for each.
+pub(super) const POINTS: usize = 25_000_000;
+
+/// Targets in a file, or columns of a matrix.
+pub(super) const TARGETS: usize = 1_000_000;
+
+/// Pairs of a sensor and a point in its range: the work of one pass over the field.
+pub(super) const SIGHTINGS: f64 = 1e9;
+
+/// The same under probabilistic detection, where each pair is stored.
+pub(super) const GRADED_SIGHTINGS: f64 = 1e8;
+
+/// A data file; for a workbook, also its content once unpacked.
+pub(super) const FILE_BYTES: u64 = 128 << 20;
+
+/// A scenario. Its parser keeps every token, at some fifty times the text's size.
+pub(super) const SCENARIO_BYTES: u64 = 4 << 20;
+
+/// Cells in a row: a matrix's targets, its ids and a few more.
+pub(super) const COLUMNS: usize = TARGETS + 100;
+
+/// Any length or coordinate. Map projections stay below it, and its powers stay finite.
+pub(super) const METRES: f64 = 1e9;
+
+/// Any energy: a few hundred megawatt-hours.
+pub(super) const JOULES: f64 = 1e12;
+
+/// Values in one trace, at eight bytes each.
+pub(super) const TRACE_VALUES: usize = 50_000_000;

@@ -1,0 +1,203 @@
+//! From a scenario's text, section by section, to a [`Scenario`].
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use rand::TryRngCore;
+use wakefield_proto::energy::EnergyModel;
+use wakefield_proto::setup::{Policy, Rules};
+use wakefield_proto::units::Joules;
+
+use super::keys::{Document, Entry, Section};
+use super::model::{Board, Radio, Scenario};
+use super::text::read_text_within;
+use super::{channels, faults, field, limits, links};
+use crate::failure::BadInput;
+
+const TOP_KEYS: &[&str] = &["format", "seed", "rounds", "policy"];
+
+/// Every section with its keys, and whether it can name a table and so say how to read it.
+const SECTIONS: &[(&str, &[&str], bool)] = &[
+    ("field", &["width", "height", "origin"], false),
+    ("sensors", &["file", "count", "sensing_range", "radio_range", "battery", "coordinates"], true),
+    ("sink", &["x", "y", "latitude", "longitude", "alias"], false),
+    ("watch", &["grid", "targets", "matrix", "goal", "k", "coordinates"], true),
+    ("detection", &["error_range", "lambda", "beta", "threshold"], false),
+    ("energy", &["awake", "asleep", "electronics", "amplifier", "path_loss"], false),
+    ("radio", &["loss", "links"], true),
+    ("channel", &["name", "every", "aggregate", "trace", "file", "command", "scale"], true),
+    ("board", &["battery_file", "battery_full", "battery_empty", "on_wake", "on_sleep"], false),
+    ("fault", faults::KEYS, false),
+];
+
+/// The version of the scenario that a run's folder stores.
+pub(super) const FORMAT: u64 = 1;
+
+/// What the command line changes in a scenario.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Overrides {
+    pub seed: Option<u64>,
+    pub rounds: Option<u32>,
+    pub policy: Option<Policy>,
+    /// Dotted keys and their values, such as `("sensors.count", "300")` or `("fault.1.at", "80")`.
+    pub keys: Vec<(String, String)>,
+}
+
+/// A scenario, and what its user should know about how it was read.
+#[derive(Clone, Debug)]
+pub(crate) struct Loaded {
+    pub scenario: Scenario,
+    /// Lines that start with `note:` or `warning:`.
+    pub notes: Vec<String>,
+    /// Whether the seed was drawn, for want of one.
+    pub drew_seed: bool,
+}
+
+/// What every part of one load shares.
+pub(super) struct Loader<'a> {
+    pub root: Section<'a>,
+    pub folder: &'a Path,
+    pub notes: Vec<String>,
+}
+
+impl Scenario {
+    /// Loads the scenario at `path`, or the built-in one, and prints its notes and any drawn seed.
+    pub fn open(path: Option<&Path>, overrides: &Overrides) -> anyhow::Result<Self> {
+        let loaded = path.map_or_else(|| Self::built_in(overrides), |path| Self::load(path, overrides))?;
+        let seed = loaded.scenario.seed;
+        let drawn = loaded.drew_seed.then(|| format!("note: drew seed {seed}; give it to repeat this result"));
+        for note in loaded.notes.iter().chain(&drawn) {
+            // The work can go on without its notes.
+            let _ = writeln!(io::stderr(), "{note}");
+        }
+        Ok(loaded.scenario)
+    }
+
+    /// Loads a scenario's file, or the `scenario.toml` of a folder.
+    pub fn load(path: &Path, overrides: &Overrides) -> Result<Loaded, BadInput> {
+        let path = if path.is_dir() { &path.join("scenario.toml") } else { path };
+        let text = read_text_within(path, limits::SCENARIO_BYTES)?;
+        read(&path.display().to_string(), &text, path.parent().unwrap_or(Path::new("")), overrides)
+    }
+
+    /// Reads a scenario's text, whose paths start from `folder`.
+    pub fn from_toml(text: &str, folder: &Path, overrides: &Overrides) -> Result<Loaded, BadInput> {
+        read("the scenario", text, folder, overrides)
+    }
+
+    pub fn built_in(overrides: &Overrides) -> Result<Loaded, BadInput> {
+        read("the built-in scenario", include_str!("builtin.toml"), Path::new(""), overrides)
+    }
+}
+
+fn read(name: &str, text: &str, folder: &Path, overrides: &Overrides) -> Result<Loaded, BadInput> {
+    let mut document = Document::parse(name, text)?;
+    // A later format is refused before its keys can be called unknown.
+    if let Some(format) = document.format().filter(|&format| format > FORMAT) {
+        return Err(BadInput::new(format!("{name}: this is format {format}, and this release reads format {FORMAT}"))
+            .help("install a newer Wakefield"));
+    }
+    for (key, value) in &overrides.keys {
+        document.set(key, value)?;
+    }
+    let known: Vec<&str> = TOP_KEYS.iter().copied().chain(SECTIONS.iter().map(|section| section.0)).collect();
+    let mut loader = Loader { root: document.root(&known)?, folder, notes: Vec::new() };
+    // A misspelt key explains other errors, so it is reported first.
+    for (name, ..) in SECTIONS {
+        loader.sections(name)?;
+    }
+    loader.root.read("format", |entry| entry.whole(1..=FORMAT))?;
+    let given_seed = overrides.seed.or(loader.root.read("seed", |entry| entry.whole(0..=u64::MAX))?);
+    let scenario = loader.scenario(given_seed.unwrap_or_else(draw_seed), overrides)?;
+    Ok(Loaded { scenario, notes: loader.notes, drew_seed: given_seed.is_none() })
+}
+
+/// Short enough to type, and to be exact in JSON.
+fn draw_seed() -> u64 {
+    rand::rngs::OsRng.try_next_u32().unwrap_or_else(|_| std::process::id()).into()
+}
+
+/// Where a key belongs, in words.
+pub(super) fn sections_with(key: &str) -> impl Iterator<Item = String> {
+    let sections = SECTIONS.iter().filter(move |(_, keys, _)| keys.contains(&key));
+    let top = TOP_KEYS.contains(&key).then(|| "at the top, above every section".to_owned());
+    top.into_iter().chain(sections.map(|(name, ..)| format!("under [{name}]")))
+}
+
+fn keys_of(section: &str) -> Vec<&'static str> {
+    let found = SECTIONS.iter().filter(|(name, ..)| *name == section);
+    found.flat_map(|&(_, keys, table)| [keys, if table { super::table::KEYS } else { &[] }].concat()).collect()
+}
+
+impl<'a> Loader<'a> {
+    pub fn section(&self, name: &str) -> Result<Section<'a>, BadInput> {
+        self.root.section(name, &keys_of(name))
+    }
+
+    pub fn sections(&self, name: &str) -> Result<Vec<Section<'a>>, BadInput> {
+        self.root.sections(name, &keys_of(name))
+    }
+
+    pub fn note(&mut self, note: impl AsRef<str>) {
+        self.notes.push(format!("note: {}", note.as_ref()));
+    }
+
+    pub fn warn(&mut self, warning: impl AsRef<str>) {
+        self.notes.push(format!("warning: {}", warning.as_ref()));
+    }
+
+    fn scenario(&mut self, seed: u64, overrides: &Overrides) -> Result<Scenario, BadInput> {
+        let policies = Policy::ALL.map(|policy| (policy.name(), policy));
+        let policy = overrides.policy.or(self.root.read("policy", |entry| entry.choice(&policies))?);
+        let rounds = overrides.rounds.or(self.root.read("rounds", |entry| entry.count(1))?);
+        let (energy, radio) = (energy(&self.section("energy")?)?, self.section("radio")?);
+        let loss = radio.read("loss", |entry| entry.share("from 0 to 1", |_| true))?.unwrap_or(0.0);
+        let board: Board = channels::board(&self.section("board")?)?;
+        let field = field::read(self, seed)?;
+        let (channels, sources) = channels::read(self, &field.sensors)?;
+        let measured_links = radio.get("links").is_some();
+        let rules = Rules { policy: policy.unwrap_or_default(), watch: field.watch, energy, channels, measured_links };
+        let mut scenario = Scenario {
+            seed,
+            rounds,
+            area: field.area,
+            sensors: field.sensors,
+            sink: field.sink,
+            sink_alias: field.sink_alias,
+            rules: Arc::new(rules),
+            target_names: field.target_names,
+            radio: Radio { loss, links: None },
+            sources,
+            faults: Vec::new(),
+            board,
+        };
+        scenario.radio.links = radio.read("links", |file| links::read(self, &radio, file, &scenario))?;
+        scenario.faults = faults::read(self, &scenario)?;
+        Ok(scenario)
+    }
+}
+
+fn energy(section: &Section) -> Result<EnergyModel, BadInput> {
+    let usual = EnergyModel::default();
+    let cost = |key: &str, usual: Joules| {
+        let wanted = format!("a number of joules, from 0 to {:e}", limits::JOULES);
+        let read = |entry: &Entry| entry.number_that(&wanted, |joules| (0.0..=limits::JOULES).contains(&joules));
+        Ok::<_, BadInput>(section.read(key, read)?.map_or(usual, Joules))
+    };
+    let exponent = |entry: &Entry| entry.number_that("from 1 to 8", |power| (1.0..=8.0).contains(&power));
+    let model = EnergyModel {
+        awake: section.read("awake", Entry::energy)?.unwrap_or(usual.awake),
+        asleep: cost("asleep", usual.asleep)?,
+        electronics: cost("electronics", usual.electronics)?,
+        amplifier: cost("amplifier", usual.amplifier)?,
+        path_loss: section.read("path_loss", exponent)?.unwrap_or(usual.path_loss),
+    };
+    if model.asleep > model.awake {
+        let (asleep, awake) = (model.asleep.0, model.awake.0);
+        return Err(section
+            .bad(format!("a round asleep ({asleep} J) costs more than a round awake ({awake} J)"))
+            .help("set energy.asleep below energy.awake"));
+    }
+    Ok(model)
+}

@@ -1,0 +1,270 @@
+//! The one table reader, behind sensors, targets, matrices, links and traces.
+//!
+//! It finds a file's encoding, separator and decimal mark. What the rows mean is up to its callers.
+
+mod layout;
+mod number;
+mod split;
+
+use std::borrow::Cow;
+use std::cell::OnceCell;
+use std::collections::HashMap;
+
+use encoding_rs::{Encoding, WINDOWS_1252};
+use wakefield_proto::units::MAX_NAME_BYTES;
+
+pub(super) use self::layout::{Kind, Layout};
+use self::number::{Mark, Marks};
+pub(super) use self::number::{is_gap, is_numeric};
+use self::split::{Lines, Separator};
+use super::keys::{Entry, Section};
+use super::limits;
+use super::load::Loader;
+use super::text::{decode, read_bytes};
+use super::wording::{counted, quoted};
+use crate::failure::BadInput;
+
+/// The keys that settle how to read the table that their section names.
+pub(super) const KEYS: &[&str] = &["columns", "separator", "decimal", "encoding", "sheet"];
+
+pub(super) struct Table<'a> {
+    /// The file, as messages name it.
+    pub name: String,
+    /// The number of cells that most rows have.
+    pub width: usize,
+    section: Section<'a>,
+    content: Content,
+    stated_mark: Option<Mark>,
+    marks: OnceCell<Marks>,
+}
+
+enum Content {
+    /// Split afresh on each pass, so that a large table costs no more than its text.
+    Text(String, Separator),
+    Rows(Vec<Row<'static>>),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Row<'a> {
+    pub line: usize,
+    /// Trimmed, and without their quotes.
+    pub cells: Vec<Cow<'a, str>>,
+}
+
+impl Row<'_> {
+    /// Empty beyond the row's end.
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", |cell| cell)
+    }
+
+    /// The number of cells up to the last that is not empty.
+    pub fn width(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        self.cells[..self.width()].iter().map(|cell| &**cell)
+    }
+}
+
+/// What a file holds, before it is known to be a table.
+pub(super) enum File {
+    Text(String),
+    Rows(Vec<Row<'static>>),
+}
+
+impl File {
+    /// The file that a key names, and its name for messages.
+    pub fn read(loader: &mut Loader, section: &Section, key: &Entry) -> Result<(String, Self), BadInput> {
+        let mut path = loader.folder.join(key.text()?);
+        if !path.exists() && key.text()?.contains('\\') {
+            path = loader.folder.join(key.text()?.replace('\\', "/"));
+        }
+        let name = path.display().to_string();
+        let bytes = read_bytes(&path, limits::FILE_BYTES)
+            .map_err(|bad| BadInput { message: format!("{}: {}", key.place(), bad.message), ..bad })?;
+        let stated = section.read("encoding", |entry| {
+            Encoding::for_label_no_replacement(entry.text()?.as_bytes())
+                .ok_or_else(|| entry.bad("is not known").help("name one such as \"windows-1251\" or \"shift_jis\""))
+        })?;
+        let (text, encoding) = decode(&name, &bytes, stated)?;
+        if stated.is_none() && encoding == WINDOWS_1252 {
+            loader
+                .note(format!("{name}: not UTF-8, so read as Windows-1252; {} overrules it", section.key("encoding")));
+        }
+        Ok((name, Self::Text(text)))
+    }
+}
+
+impl<'a> Table<'a> {
+    /// The most rows of titles and remarks that can stand above a header.
+    pub const PREAMBLE: usize = 50;
+
+    pub fn open(loader: &mut Loader, section: &Section<'a>, key: &Entry) -> Result<Self, BadInput> {
+        let (name, file) = File::read(loader, section, key)?;
+        Self::new(name, file, section)
+    }
+
+    pub fn new(name: String, file: File, section: &Section<'a>) -> Result<Self, BadInput> {
+        let stated_mark = section.read("decimal", |entry| entry.choice(&[(".", Mark::Point), (",", Mark::Comma)]))?;
+        let content = match file {
+            File::Rows(rows) => Content::Rows(rows),
+            File::Text(text) => {
+                let stated = section.read("separator", |entry| entry.choice(&Separator::NAMED))?;
+                let separator = stated.unwrap_or_else(|| Separator::of(&text));
+                Content::Text(text, separator)
+            }
+        };
+        let mut table = Self { name, width: 0, section: section.clone(), content, stated_mark, marks: OnceCell::new() };
+        let sample = table.rows_from(1).take(split::SAMPLE).map(|row| row.map(|row| row.width()));
+        table.width = split::commonest(sample.collect::<Result<Vec<_>, _>>()?).ok_or_else(|| {
+            BadInput::new(format!("{}: the file has no rows", table.name)).help("check that it was saved")
+        })?;
+        Ok(table)
+    }
+
+    /// The rows from this line on that are neither empty nor comments.
+    pub fn rows_from(&self, line: usize) -> impl Iterator<Item = Result<Row<'_>, BadInput>> {
+        let rows: Box<dyn Iterator<Item = Result<Row<'_>, BadInput>>> = match &self.content {
+            Content::Text(text, separator) => Box::new(
+                Lines::new(text, *separator)
+                    .map(|row| row.map_err(|flaw| self.bad(flaw.line, flaw.cause).help(flaw.help))),
+            ),
+            Content::Rows(rows) => Box::new(rows.iter().map(|row| {
+                Ok(Row { line: row.line, cells: row.cells.iter().map(|cell| Cow::Borrowed(&**cell)).collect() })
+            })),
+        };
+        rows.filter(move |row| !row.as_ref().is_ok_and(|row| row.line < line || row.width() == 0))
+    }
+
+    /// Each comment, split as a row is.
+    pub fn comments(&self) -> impl Iterator<Item = Row<'_>> {
+        let text = if let Content::Text(text, separator) = &self.content { Some((text, *separator)) } else { None };
+        text.into_iter().flat_map(|(text, separator)| split::comments(text, separator))
+    }
+
+    /// Titles and headers have no numbers, or few cells.
+    fn looks_like_data(&self, row: &Row) -> bool {
+        let numbers = row.texts().filter(|cell| is_numeric(cell)).count();
+        numbers >= 2.min(self.width - 1).max(1) && (row.width() == self.width || 2 * numbers > row.width())
+            || numbers > 0 && row.width() == self.width && !matches!(self.content, Content::Text(_, Separator::Spaces))
+    }
+
+    /// The first row that passes the test, down to the first row of data; or else a comment above that, as NumPy writes.
+    pub fn header(&self, is_header: impl Fn(&Row) -> bool) -> Result<Option<Row<'_>>, BadInput> {
+        let mut last_line = 0;
+        for row in self.rows_from(1).take(Self::PREAMBLE) {
+            let row = row?;
+            last_line = row.line;
+            if is_header(&row) {
+                return Ok(Some(row));
+            }
+            if self.looks_like_data(&row) {
+                break;
+            }
+        }
+        let above = self.comments().take_while(|row| row.line < last_line);
+        Ok(above.filter(|row| row.width() == self.width && is_header(row)).last())
+    }
+
+    pub fn first_data_row(&self) -> Result<Row<'_>, BadInput> {
+        let mut rows = self.rows_from(1).take(Self::PREAMBLE);
+        rows.find(|row| !row.as_ref().is_ok_and(|row| !self.looks_like_data(row))).unwrap_or_else(|| {
+            Err(BadInput::new(format!("{}: found no row of numbers", self.name))
+                .help(format!("if its cells were not told apart, set {}", self.section.key("separator"))))
+        })
+    }
+
+    /// The names that the scenario lists for the columns, in order.
+    pub fn listed_columns(&self) -> Result<Option<Vec<String>>, BadInput> {
+        self.section.read("columns", |entry| entry.items().iter().map(Entry::id).collect())
+    }
+
+    /// Refuses a row with more cells than the table has columns: its cells may have shifted.
+    pub fn within<'r>(&self, row: Row<'r>, columns: usize) -> Result<Row<'r>, BadInput> {
+        if row.width() <= columns || row.cell(columns).starts_with('#') {
+            return Ok(row);
+        }
+        let (cells, separator) = (counted(row.width(), "cell"), self.section.key("separator"));
+        Err(self
+            .bad(row.line, format!("this row has {cells}, but the table has {}", counted(columns, "column")))
+            .help(format!("put quotes around a cell that holds the separator, such as \"12,5\"; or set {separator}")))
+    }
+
+    /// Whether the row reaches this column. A workbook's rows have no end.
+    pub fn has_cell(&self, row: &Row, column: usize) -> bool {
+        column < row.cells.len() || matches!(self.content, Content::Rows(_))
+    }
+
+    /// The finite number in a cell; `what` names it in a complaint.
+    pub fn number(&self, row: &Row, column: usize, what: &str) -> Result<f64, BadInput> {
+        self.parse(row.line, row.cell(column), what)
+    }
+
+    pub fn parse(&self, line: usize, cell: &str, what: &str) -> Result<f64, BadInput> {
+        number::parse(cell, |doubted| self.is_decimal(doubted)).map_err(|flaw| match flaw {
+            number::Flaw::NotANumber if cell.is_empty() => {
+                self.bad(line, format!("{what} is missing")).help("fill it in, or remove the row")
+            }
+            number::Flaw::NotANumber => self
+                .bad(line, format!("{what} is {}, which is not a number", quoted(cell)))
+                .help("write a finite number such as 12.5, or remove the row"),
+            number::Flaw::Ambiguous => self
+                .bad(line, format!("{what} is {}, which could have decimals or thousands", quoted(cell)))
+                .help(format!("set {} to the file's decimal mark, \".\" or \",\"", self.section.key("decimal"))),
+        })
+    }
+
+    /// Whether the mark in a number such as 1,234 is a decimal one, going by the rest of the file.
+    fn is_decimal(&self, mark: Mark) -> Option<bool> {
+        let separator = if let Content::Text(_, separator) = self.content { Some(separator) } else { None };
+        if let Some(stated) = self.stated_mark {
+            // A workbook's own numbers always come with a point.
+            return Some(stated == mark || (separator.is_none() && mark == Mark::Point));
+        }
+        if mark == Mark::Point && matches!(separator, None | Some(Separator::Comma)) {
+            return Some(true);
+        }
+        let marks = self.marks.get_or_init(|| {
+            let mut marks = Marks::default();
+            self.rows_from(1).flatten().for_each(|row| row.texts().for_each(|cell| marks.observe(cell)));
+            marks
+        });
+        marks.is_decimal(mark, separator == Some(Separator::Semicolon))
+    }
+
+    /// Refuses one more of something when `count` of them have reached the limit.
+    pub fn check_count(&self, line: usize, count: usize, limit: usize, things: &str) -> Result<(), BadInput> {
+        if count < limit {
+            return Ok(());
+        }
+        Err(self
+            .bad(line, format!("the file is over the limit of {limit} {things}"))
+            .help("split the field into parts"))
+    }
+
+    /// Records the line that uses an id, and refuses a second.
+    pub fn check_unique(&self, lines: &mut HashMap<String, usize>, id: &str, line: usize) -> Result<(), BadInput> {
+        let Some(first) = lines.insert(id.into(), line) else { return Ok(()) };
+        Err(self
+            .bad(line, format!("the id {} is already used on line {first}", quoted(id)))
+            .help(format!("give each row its own id, or name the column of ids in {}", self.section.key("columns"))))
+    }
+
+    pub fn bad(&self, line: usize, cause: impl AsRef<str>) -> BadInput {
+        BadInput::new(format!("{}, line {line}: {}", self.name, cause.as_ref()))
+    }
+}
+
+/// Why this text cannot be an id, if it cannot.
+pub(super) fn check_id(id: &str) -> Result<(), String> {
+    if id.is_empty() {
+        Err("is empty".into())
+    } else if id.len() > MAX_NAME_BYTES {
+        Err(format!("{} is longer than {MAX_NAME_BYTES} bytes", quoted(id)))
+    } else if id.contains(char::is_control) {
+        Err(format!("{} holds a line break or another control character", quoted(id)))
+    } else {
+        Ok(())
+    }
+}
