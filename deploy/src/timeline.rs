@@ -53,6 +53,13 @@ pub(crate) enum Action {
     Announce(String),
 }
 
+#[derive(Debug)]
+enum Request {
+    Start(TimedFault),
+    Release(NodeId),
+    Heal,
+}
+
 /// A fault that has started, with its victims drawn.
 #[derive(Debug)]
 struct Struck {
@@ -100,7 +107,8 @@ impl Conditions {
 #[derive(Debug)]
 pub(crate) struct Timeline {
     seed: u64,
-    waiting: Vec<TimedFault>,
+    /// In the order that they were made.
+    waiting: Vec<Request>,
     struck: Vec<Struck>,
     /// Faults started so far. Each draws its victims from a stream of its own.
     started: u64,
@@ -108,19 +116,17 @@ pub(crate) struct Timeline {
     applied: Conditions,
     /// Drains that wait for their victim to run again.
     owed: Vec<(NodeId, Option<Joules>)>,
-    released: BTreeSet<NodeId>,
 }
 
 impl Timeline {
     pub fn new(seed: u64, faults: &[TimedFault]) -> Self {
         Self {
             seed,
-            waiting: faults.to_vec(),
+            waiting: faults.iter().cloned().map(Request::Start).collect(),
             struck: Vec::new(),
             started: 0,
             applied: Conditions::default(),
             owed: Vec::new(),
-            released: BTreeSet::new(),
         }
     }
 
@@ -129,23 +135,23 @@ impl Timeline {
         if let Some(until) = timed.until.filter(|&until| until <= timed.at) {
             return Err(BadInput::new(format!("the fault starts in round {} but ends in round {until}", timed.at)));
         }
-        if let Some(Victims::Named(names)) = victims_of(&timed.fault)
+        if let Some(Victims::Named(names)) = timed.fault.victims()
             && let Some(name) = names.iter().find(|&name| roster.nodes().all(|node| roster.name(node) != name))
         {
             return Err(BadInput::new(format!("no node has the id {name:?}")));
         }
-        self.waiting.push(timed);
+        self.waiting.push(Request::Start(timed));
         Ok(())
     }
 
     /// Ends this node's crashes and pauses with the next round, and restarts it if it was killed.
     pub fn release(&mut self, node: NodeId) {
-        self.released.insert(node);
+        self.waiting.push(Request::Release(node));
     }
 
     /// Ends every fault in force with the next round.
     pub fn heal(&mut self) {
-        self.struck.iter_mut().for_each(|struck| struck.timed.until = Some(Round(0)));
+        self.waiting.push(Request::Heal);
     }
 
     /// The air faults in force.
@@ -153,36 +159,45 @@ impl Timeline {
         Arc::clone(&self.applied.air)
     }
 
-    /// What will never end, or `None` while a move that may join the field up is still to come.
+    /// What will never end, or `None` while a move or a repair that may join the field up is still to come.
     pub fn lasting(&self) -> Option<Conditions> {
         let is_move = |timed: &TimedFault| matches!(timed.fault, Fault::Move { .. });
         let moves_back = self.struck.iter().any(|struck| is_move(&struck.timed) && struck.timed.until.is_some());
         let for_good = self.struck.iter().filter(|struck| struck.timed.until.is_none());
-        (!moves_back && !self.waiting.iter().any(is_move)).then(|| Conditions::under(for_good))
+        let awaited = |request: &Request| !matches!(request, Request::Start(timed) if !is_move(timed));
+        (!moves_back && !self.waiting.iter().any(awaited)).then(|| Conditions::under(for_good))
     }
 
     /// What to do as `round` starts, in order.
     pub fn advance(&mut self, round: Round, roster: &impl Roster) -> Vec<Action> {
         let mut actions = Vec::new();
-        let over = |timed: &TimedFault| timed.until.is_some_and(|until| until <= round);
-        for struck in self.struck.extract_if(.., |struck| over(&struck.timed)) {
-            actions.push(Action::Announce(format!("over: {}", struck.describe(roster))));
-        }
-        for node in std::mem::take(&mut self.released) {
-            self.lift_from(node, roster, &mut actions);
-        }
-        for timed in self.waiting.extract_if(.., |timed| timed.at <= round).collect::<Vec<_>>() {
-            let struck = Struck { victims: self.draw(&timed.fault, roster), timed };
-            actions.push(Action::Announce(struck.describe(roster)));
-            match struck.timed.fault {
-                Fault::Drain { joules, .. } => self.owed.extend(struck.victims.iter().map(|&node| (node, joules))),
-                _ => self.struck.push(struck),
+        self.end(|timed| timed.until.is_some_and(|until| until <= round), roster, &mut actions);
+        let due = |request: &mut Request| !matches!(request, Request::Start(timed) if timed.at > round);
+        for request in self.waiting.extract_if(.., due).collect::<Vec<_>>() {
+            match request {
+                Request::Start(timed) => self.start(timed, roster, &mut actions),
+                Request::Release(node) => self.lift_from(node, roster, &mut actions),
+                Request::Heal => self.end(|_| true, roster, &mut actions),
             }
         }
         if !actions.is_empty() {
             self.bring_about(roster, &mut actions);
         }
         actions
+    }
+
+    fn start(&mut self, timed: TimedFault, roster: &impl Roster, actions: &mut Vec<Action>) {
+        let struck = Struck { victims: self.draw(&timed.fault, roster), timed };
+        actions.push(Action::Announce(struck.describe(roster)));
+        match struck.timed.fault {
+            Fault::Drain { joules, .. } => self.owed.extend(struck.victims.iter().map(|&node| (node, joules))),
+            _ => self.struck.push(struck),
+        }
+    }
+
+    fn end(&mut self, over: impl Fn(&TimedFault) -> bool, roster: &impl Roster, actions: &mut Vec<Action>) {
+        let ended = self.struck.extract_if(.., |struck| over(&struck.timed));
+        actions.extend(ended.map(|struck| Action::Announce(format!("over: {}", struck.describe(roster)))));
     }
 
     fn lift_from(&mut self, node: NodeId, roster: &impl Roster, actions: &mut Vec<Action>) {
@@ -192,7 +207,7 @@ impl Timeline {
             }
         }
         actions.push(Action::Announce(format!("release {}", roster.name(node))));
-        if roster.was_killed(node) {
+        if roster.was_killed(node) && !actions.contains(&Action::Restart(node)) {
             self.applied.crashed.remove(&node);
             self.applied.paused.remove(&node);
             self.applied.rates.remove(&node);
@@ -202,7 +217,7 @@ impl Timeline {
 
     fn draw(&mut self, fault: &Fault, roster: &impl Roster) -> BTreeSet<NodeId> {
         self.started += 1;
-        let (mut pool, count) = match victims_of(fault) {
+        let (mut pool, count) = match fault.victims() {
             None => return BTreeSet::new(),
             Some(Victims::Named(names)) => {
                 let names: BTreeSet<&str> = names.iter().map(String::as_str).collect();
@@ -267,14 +282,6 @@ fn set<T: Copy + PartialEq>(map: &mut BTreeMap<NodeId, T>, node: NodeId, value: 
         None => map.remove(&node),
     };
     before.as_ref() != value
-}
-
-fn victims_of(fault: &Fault) -> Option<&Victims> {
-    match fault {
-        Fault::Crash(victims) | Fault::Pause(victims) | Fault::Partition { side: victims, .. } => Some(victims),
-        Fault::Drain { victims, .. } | Fault::Move { victims, .. } | Fault::Skew { victims, .. } => Some(victims),
-        Fault::Loss { .. } | Fault::Delay(_) | Fault::Duplicate(_) => None,
-    }
 }
 
 impl Struck {

@@ -44,6 +44,25 @@ pub enum Fault {
     },
 }
 
+impl Fault {
+    /// `None` for a fault that strikes the air everywhere.
+    pub fn victims(&self) -> Option<&Victims> {
+        match self {
+            Self::Crash(victims) | Self::Pause(victims) | Self::Partition { side: victims, .. } => Some(victims),
+            Self::Drain { victims, .. } | Self::Move { victims, .. } | Self::Skew { victims, .. } => Some(victims),
+            Self::Loss { .. } | Self::Delay(_) | Self::Duplicate(_) => None,
+        }
+    }
+
+    pub fn victims_mut(&mut self) -> Option<&mut Victims> {
+        match self {
+            Self::Crash(victims) | Self::Pause(victims) | Self::Partition { side: victims, .. } => Some(victims),
+            Self::Drain { victims, .. } | Self::Move { victims, .. } | Self::Skew { victims, .. } => Some(victims),
+            Self::Loss { .. } | Self::Delay(_) | Self::Duplicate(_) => None,
+        }
+    }
+}
+
 /// The nodes that a fault strikes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

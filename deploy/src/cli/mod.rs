@@ -1,6 +1,7 @@
 //! The command line: one module for each command.
 
 mod plan;
+mod sim;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -20,8 +21,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     // run
-
-    // sim
+    Sim(sim::Args),
 
     // check
 
@@ -48,8 +48,7 @@ impl Command {
     fn execute(self) -> anyhow::Result<()> {
         match self {
             // run
-
-            // sim
+            Self::Sim(args) => args.execute(),
 
             // check
 

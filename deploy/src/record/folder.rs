@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::summary::Summary;
 use crate::failure::BadInput;
-use crate::scenario::Scenario;
+use crate::scenario::{Overrides, Scenario};
 
 /// The version of the folder's formats, in `summary.json` and on the first line of `rounds.jsonl`.
 pub(super) const FORMAT: u32 = 1;
@@ -92,7 +92,7 @@ impl Folder {
             _ => refusal(&format!("cannot be written to: {cause}")),
         })?;
         let batteries = File::create(path.join(BATTERIES)).with_context(|| cannot_write(path, BATTERIES))?;
-        let _ = scenario; // TODO(sim): save it, once the scenario writer has landed.
+        scenario.write_to(path).with_context(|| cannot_write(path, SCENARIO))?;
         Ok(Self { path: path.to_owned(), rounds: BufWriter::new(rounds), batteries: BufWriter::new(batteries) })
     }
 
@@ -151,7 +151,7 @@ impl Run {
         };
         let batteries = read_lines(&folder.join(BATTERIES))?;
         Ok(Self {
-            scenario: None.context("TODO(sim): load the scenario, once its reader has landed")?,
+            scenario: Scenario::load(&folder.join(SCENARIO), &Overrides::default())?.scenario,
             summary,
             lines,
             batteries,

@@ -1,5 +1,6 @@
 //! The record of a run, kept alike under both drivers: what really happened, round by round.
 
+mod deliveries;
 mod folder;
 mod reach;
 mod summary;
@@ -8,6 +9,7 @@ mod truth;
 use std::collections::BTreeMap;
 use std::path::Path;
 
+pub(crate) use deliveries::Deliveries;
 use folder::Folder;
 pub(crate) use folder::{BatteryLine, READINGS, RoundLine, Run, fresh_folder};
 pub(crate) use reach::Topology;
@@ -22,13 +24,6 @@ use crate::timeline::{Action, Roster, Timeline};
 
 /// Batteries are noted this many rounds apart, or a hundredth of the rounds so far if that is more.
 const BATTERY_SPACING: u32 = 10;
-
-/// What reached the sink's store.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Deliveries {
-    pub delivered: u64,
-    pub duplicates: u64,
-}
 
 /// Takes a driver's notes, and turns them into a run's folder and its summary.
 #[derive(Debug)]

@@ -1,0 +1,135 @@
+//! `wakefield sim`.
+
+use std::io::{self, Write};
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::failure::BadInput;
+use crate::record::{self, Truth, percent};
+use crate::scenario::{Overrides, Scenario};
+use crate::sim::{Filter, Simulation, Tracer};
+
+/// How often the progress bar and the folder are brought up to date.
+const REFRESH: Duration = Duration::from_millis(100);
+
+/// Simulate the network in virtual time; one seed gives one result, byte for byte
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  wakefield sim field.toml --seed 7 --out runs/seven
+  wakefield sim field.toml --rounds 120 --trace --trace-nodes s17,sink --trace-rounds 110..115")]
+pub(super) struct Args {
+    /// The scenario; left out, a built-in one
+    scenario: Option<PathBuf>,
+    /// Stop after this many rounds [default: the scenario's, or when nothing can be covered any more]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: Option<u32>,
+    /// Use this seed in place of the scenario's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// A new or empty folder for the run [default: the next of runs/1, runs/2, ...]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+    /// Print what the nodes do; with "=messages", the default, also all that they send and hear
+    #[arg(long, value_name = "WHAT", num_args = 0..=1, require_equals = true, default_missing_value = "messages")]
+    #[arg(conflicts_with = "json")]
+    trace: Option<Detail>,
+    /// Trace only these nodes
+    #[arg(long, value_name = "IDS", value_delimiter = ',', requires = "trace")]
+    trace_nodes: Vec<String>,
+    /// Trace only these rounds, both ends included, as in 110, 110..115 or 110..
+    #[arg(long, value_name = "RANGE", value_parser = round_range, requires = "trace")]
+    trace_rounds: Option<RangeInclusive<u32>>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Detail {
+    Events,
+    Messages,
+}
+
+impl Args {
+    pub fn execute(self) -> anyhow::Result<()> {
+        let overrides = Overrides { seed: self.seed, rounds: self.rounds, ..Overrides::default() };
+        let scenario = Scenario::open(self.scenario.as_deref(), &overrides)?;
+        let tracer = self.tracer(&scenario)?;
+        let folder = self.out.unwrap_or_else(record::fresh_folder);
+        let mut simulation = Simulation::start(&scenario, Some(&folder))?;
+        writeln!(io::stderr(), "Simulating with seed {}, into {}", scenario.seed, folder.display())?;
+        let bar = if tracer.is_some() { ProgressBar::hidden() } else { progress_bar()? };
+        *simulation.tracer() = tracer;
+        let interrupted = on_ctrl_c()?;
+        let (mut out, mut refreshed) = (io::stdout().lock(), Instant::now());
+        while !simulation.is_over() && !interrupted.load(Ordering::Relaxed) {
+            simulation.step()?;
+            if let Some(tracer) = simulation.tracer() {
+                out.write_all(tracer.take_text().as_bytes())?;
+            }
+            if refreshed.elapsed() >= REFRESH {
+                refreshed = Instant::now();
+                simulation.recorder.flush()?;
+                show(&bar, simulation.recorder.round().0, simulation.recorder.truth());
+            }
+        }
+        bar.finish_and_clear();
+        Ok(simulation.finish()?.print(&mut out, self.json)?)
+    }
+
+    fn tracer(&self, scenario: &Scenario) -> Result<Option<Tracer>, BadInput> {
+        let node = |name: &String| {
+            let unknown = || BadInput::new(format!("--trace-nodes: no node has the id {name:?}"));
+            scenario.node(name).ok_or_else(|| unknown().help("`wakefield check --json` lists the ids"))
+        };
+        let nodes = self.trace_nodes.iter().map(node).collect::<Result<_, _>>()?;
+        let rounds = self.trace_rounds.clone().unwrap_or(0..=u32::MAX);
+        let filter = self.trace.map(|detail| Filter { nodes, rounds, messages: detail == Detail::Messages });
+        Ok(filter.map(|filter| Tracer::new(scenario, filter)))
+    }
+}
+
+fn round_range(text: &str) -> Result<RangeInclusive<u32>, String> {
+    let (first, last) = text.split_once("..").unwrap_or((text, text));
+    let end = |number: &str, open: u32| match number {
+        "" => Ok(open),
+        _ => number.parse().map_err(|_| format!("{number:?} is not the number of a round")),
+    };
+    let range = end(first, 0)?..=end(last, u32::MAX)?;
+    if range.is_empty() { Err("it ends before it starts".to_owned()) } else { Ok(range) }
+}
+
+/// A flag that the first Ctrl-C raises, so that the run can end with a whole folder. A second one exits.
+fn on_ctrl_c() -> io::Result<Arc<AtomicBool>> {
+    let (flag, runtime) =
+        (Arc::new(AtomicBool::new(false)), tokio::runtime::Builder::new_current_thread().enable_io().build()?);
+    let raised = Arc::clone(&flag);
+    std::thread::spawn(move || {
+        while runtime.block_on(tokio::signal::ctrl_c()).is_ok() {
+            if raised.swap(true, Ordering::Relaxed) {
+                std::process::exit(1);
+            }
+        }
+    });
+    Ok(flag)
+}
+
+fn progress_bar() -> anyhow::Result<ProgressBar> {
+    Ok(ProgressBar::new(1000).with_style(ProgressStyle::with_template("{bar:24} {percent:>3}% {wide_msg}")?))
+}
+
+/// A run without a number of rounds is as far along as its energy is spent.
+fn show(bar: &ProgressBar, round: u32, truth: &Truth) {
+    let (spent, left) = truth
+        .sensors()
+        .map(|sensor| truth.state(sensor))
+        .fold((0.0, 0.0), |(spent, left), state| (spent + state.spent.total().0, left + state.energy_left.0));
+    let done = truth.scenario().rounds.map_or(spent / (spent + left), |rounds| f64::from(round) / f64::from(rounds));
+    bar.set_position((done * 1000.0) as u64);
+    bar.set_message(format!("round {round}, coverage {}, {} awake", percent(truth.coverage()), truth.awake_count()));
+}

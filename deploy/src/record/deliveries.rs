@@ -1,0 +1,43 @@
+//! What reached the sink, as a run's folder shows it.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use wakefield_proto::units::Round;
+use wakefield_sink::store::Reader;
+
+use super::folder::{READINGS, RoundLine, read_rounds};
+
+/// What reached the sink's store.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Deliveries {
+    pub delivered: u64,
+    pub duplicates: u64,
+}
+
+impl Deliveries {
+    /// Counts what the folder holds; flush the recorder first.
+    ///
+    /// An aggregate has duplicates if it counts more readings than sensors were awake. Real nodes'
+    /// rounds blur at the edges, so those awake in the rounds on either side are allowed too.
+    pub fn audit(folder: &Path) -> anyhow::Result<Self> {
+        if !folder.join(READINGS).exists() {
+            return Ok(Self::default());
+        }
+        let (store, lines) = (Reader::open(&folder.join(READINGS))?, read_rounds(folder)?);
+        let (totals, mut excess, mut from) = (store.totals()?, 0, Some(Round(0)));
+        while let Some(round) = from.map(|from| store.next_round(from)).transpose()?.flatten() {
+            let around = [round.0.saturating_sub(1), round.0, (round + 1).0];
+            let awake: BTreeSet<&String> = around.into_iter().flat_map(|round| awake_in(&lines, round)).collect();
+            excess +=
+                store.aggregates(round)?.iter().map(|row| row.count.saturating_sub(awake.len() as u64)).sum::<u64>();
+            from = round.0.checked_add(1).map(Round);
+        }
+        let duplicates = totals.duplicates + excess;
+        Ok(Self { delivered: totals.raw + totals.aggregated - duplicates, duplicates })
+    }
+}
+
+fn awake_in(lines: &[RoundLine], round: u32) -> &[String] {
+    lines[..lines.partition_point(|line| line.round <= round)].last().map_or(&[], |line| &line.awake)
+}
