@@ -2,11 +2,14 @@
 
 mod cli;
 mod failure;
+mod papers;
+mod placement;
 mod record;
 mod scenario;
 mod sim;
 mod svg;
 mod timeline;
+mod trials;
 
 #[doc(hidden)]
 pub use cli::main;

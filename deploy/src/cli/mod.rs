@@ -1,5 +1,6 @@
 //! The command line: one module for each command.
 
+mod papers;
 mod plan;
 mod sim;
 
@@ -34,7 +35,8 @@ enum Command {
     // sweep
 
     // compare
-
+    /// Repeat the papers' experiments, and set each claim beside what is measured
+    Papers(papers::Args),
     // report, export
 
     // deploy
@@ -59,7 +61,7 @@ impl Command {
             // sweep
 
             // compare
-
+            Self::Papers(args) => args.execute(),
             // report, export
 
             // deploy

@@ -20,16 +20,22 @@ pub(crate) struct Timeline {
     time_name: String,
     rows: Vec<(String, Vec<Span>)>,
     keys: Vec<Key>,
+    end: f64,
 }
 
 impl Timeline {
     pub fn new(title: &str, time_name: &str) -> Self {
-        Self { title: title.to_owned(), time_name: time_name.to_owned(), rows: Vec::new(), keys: Vec::new() }
+        Self { title: title.to_owned(), time_name: time_name.to_owned(), rows: Vec::new(), keys: Vec::new(), end: 0.0 }
     }
 
     pub fn row(mut self, name: &str, spans: Vec<Span>) -> Self {
         self.rows.push((name.to_owned(), spans));
         self
+    }
+
+    /// Makes the axis reach this time, even if no span does.
+    pub fn until(self, end: f64) -> Self {
+        Self { end, ..self }
     }
 
     /// Says in the legend what a colour means.
@@ -42,7 +48,7 @@ impl Timeline {
         let pitch = if self.rows.len() > 30 { 13.0 } else { 24.0 };
         let left = 26.0 + self.rows.iter().map(|row| text_width(&row.0)).fold(0.0, f64::max);
         let times = self.rows.iter().flat_map(|row| &row.1).flat_map(|span| [span.from, span.to]);
-        let across = Axis::exact(extent(times), (left, left + WIDTH));
+        let across = Axis::exact(extent(times.chain([0.0, self.end])), (left, left + WIDTH));
         let (mut canvas, mut top) = (Canvas::default(), TOP);
         for (name, spans) in &self.rows {
             let middle = top + pitch / 2.0;
@@ -51,6 +57,8 @@ impl Timeline {
             for span in spans {
                 let (from, to) = (across.pixel(span.from), across.pixel(span.to));
                 canvas.block((from, top + 1.5), (to, top + pitch - 1.5), span.colour);
+                // A hairline parts spans that touch.
+                canvas.line(&[(from, top + 1.5), (from, top + pitch - 1.5)], "#fff", ((to - from) / 8.0).min(1.5), "");
                 if !span.label.is_empty() && text_width(&span.label) < to - from {
                     canvas.text(((from + to) / 2.0, middle + 4.0), &span.label, &format!("{CENTRED} fill=\"#fff\""));
                 }

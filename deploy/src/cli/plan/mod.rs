@@ -1,5 +1,7 @@
 //! `wakefield plan`: the planners, and the options and output that they share.
 
+mod place;
+
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -17,8 +19,8 @@ pub(super) enum Planner {
     // cover, disjoint, lifetime
 
     // tree
-
-    // place
+    /// Place mobile sensors in zones, interval by interval
+    Place(place::Args),
 }
 
 impl Planner {
@@ -27,8 +29,7 @@ impl Planner {
             // cover, disjoint, lifetime
 
             // tree
-
-            // place
+            Self::Place(args) => args.execute(),
         }
     }
 }

@@ -1,0 +1,20 @@
+//! Where mobile sensors should stand, and when they should be active (Ramadan and others, 2007).
+//!
+//! In each interval a sensor is in one zone, and earns the zone's weight times its own reliability if it is active.
+//! A zone has at most one active sensor. A sensor moves only between two intervals in which it is active. Its moves
+//! and switches are limited, and its active intervals and moves draw on its lifespan.
+
+mod exact;
+mod heuristics;
+mod master;
+mod problem;
+mod read;
+mod solo;
+mod states;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use exact::solve;
+pub(crate) use heuristics::{anneal, genetic};
+pub(crate) use problem::{Plan, Problem, Route, Sensor};
+pub(crate) use read::read;
