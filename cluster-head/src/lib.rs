@@ -3,7 +3,11 @@
 //! Nothing here does I/O.
 
 pub mod budget;
+pub mod cost;
 pub mod ecss;
+pub mod heed;
+pub mod hra;
+pub mod priced;
 pub mod problem;
 pub mod search;
 pub mod tally;

@@ -1,0 +1,85 @@
+//! What keeping a sensor awake costs the network's future.
+
+use wakefield_proto::coverage::{FULL_GAIN, Footprint};
+
+/// How steeply cost rises as the energy behind a sensor's points runs low.
+const SCARCITY_POWER: f64 = 1.3;
+/// Added to a battery's rounds, so that the last of a battery is dear but still gets used.
+const CUSHION_ROUNDS: f64 = 50.0;
+/// A sensor with fewer rounds left would be empty before another epoch could be planned.
+const EPOCH_ROUNDS: f64 = 24.0;
+/// The fewest rounds of battery with which a sensor is worth waking at all.
+pub const USABLE_ROUNDS: f64 = 6.0;
+
+/// A sensor's sight and the awake rounds left in its battery.
+#[derive(Clone, Copy, Debug)]
+pub struct Supply<'a> {
+    pub footprint: &'a Footprint,
+    pub rounds: f64,
+}
+
+/// The cost of each of the first `count` sensors. The others only add to the energy behind each point.
+///
+/// Cost falls with a sensor's own energy, and rises with its scarcity: the mean, over its points,
+/// of one over all the energy left to cover that point.
+pub fn costs(sensors: &[Supply<'_>], count: usize) -> Vec<f64> {
+    // The energy behind a point changes only where some footprint's run starts or ends.
+    let mut steps: Vec<(u32, f64)> = Vec::new();
+    for sensor in sensors {
+        for run in sensor.footprint.runs() {
+            let rounds = sensor.rounds * share(run.gain);
+            steps.extend([(run.start, rounds), (run.end, -rounds)]);
+        }
+    }
+    steps.sort_by_key(|&(point, _)| point);
+    // Each step's value becomes the sum of 1 / energy over all the points before it.
+    let (mut behind, mut sum, mut from) = (0.0_f64, 0.0, 0);
+    for (point, value) in &mut steps {
+        if behind > 1e-3 {
+            sum += f64::from(*point - from) / behind.max(1.0);
+        }
+        (behind, from) = (behind + *value, *point);
+        *value = sum;
+    }
+    let before = |point: u32| steps[steps.partition_point(|step| step.0 < point)].1;
+    let cost = |sensor: &Supply<'_>| {
+        let runs = sensor.footprint.runs().iter();
+        let (scarce, seen) = runs.fold((0.0, 0.0), |(scarce, seen), run| {
+            let weight = share(run.gain);
+            (scarce + weight * (before(run.end) - before(run.start)), seen + weight * f64::from(run.end - run.start))
+        });
+        let scarcity = if seen > 0.0 { (scarce / seen).max(1e-12) } else { 1e-12 };
+        let frailty = (EPOCH_ROUNDS / sensor.rounds.max(1.0)).max(1.0).powi(2);
+        frailty * scarcity.powf(SCARCITY_POWER) / (sensor.rounds + CUSHION_ROUNDS)
+    };
+    sensors[..count].iter().map(cost).collect()
+}
+
+fn share(gain: u32) -> f64 {
+    f64::from(gain) / f64::from(FULL_GAIN)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn costs_of(sensors: &[(&[u32], f64)]) -> Vec<f64> {
+        let sights: Vec<_> = sensors.iter().map(|(points, _)| Footprint::of_points(points.iter().copied())).collect();
+        let supplies: Vec<_> =
+            sights.iter().zip(sensors).map(|(footprint, &(_, rounds))| Supply { footprint, rounds }).collect();
+        costs(&supplies, supplies.len())
+    }
+
+    #[test]
+    fn of_two_sensors_in_one_place_the_emptier_costs_more() {
+        let costs = costs_of(&[(&[1, 2], 900.0), (&[1, 2], 300.0)]);
+        assert!(costs[1] > costs[0]);
+    }
+
+    #[test]
+    fn the_only_sensor_of_a_point_costs_more_than_one_of_many() {
+        let costs = costs_of(&[(&[1], 500.0), (&[7], 500.0), (&[7], 500.0), (&[], 500.0)]);
+        assert!((costs[0] / costs[1] - 2_f64.powf(SCARCITY_POWER)).abs() < 1e-9);
+        assert!(costs[3] > 0.0 && costs[3] < costs[1]);
+    }
+}

@@ -1,0 +1,128 @@
+//! Frames and messages as bytes: a version, then bincode. Nothing else knows the encoding.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use bincode::config::{self, Config};
+use serde::de::{DeserializeOwned, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::machine::MAX_DATAGRAM_BYTES;
+use crate::message::Message;
+
+/// The first byte of every datagram.
+pub const WIRE_VERSION: u8 = 1;
+
+/// The bytes of a long message that one [`Part`] carries; the rest of a datagram is for its header.
+pub const PART_BYTES: usize = MAX_DATAGRAM_BYTES - 32;
+
+/// The most parts of one message: about 4 MB, a report of 400,000 awake sensors.
+pub const MAX_PARTS: usize = 4096;
+
+/// bincode's limit counts an integer at its size in memory, up to eight times that on the wire.
+const GROWTH: usize = 8;
+
+/// What one datagram holds. `M` is a message, or a reference to one for encoding.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Frame<M = Message> {
+    /// Sent once.
+    Once(M),
+    /// Sent until it is acknowledged.
+    Sure(Ticket, M),
+    Part(Part),
+    /// `data` repeats the kind of what it acknowledges, so that both ends book its energy alike.
+    Ack {
+        ticket: Ticket,
+        data: bool,
+    },
+}
+
+/// Numbers a sender's frames since its start `boot`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Ticket {
+    pub boot: u32,
+    pub number: u64,
+}
+
+/// A piece of a message that is too long for one datagram. The parts have consecutive tickets.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    pub ticket: Ticket,
+    pub index: u16,
+    pub count: u16,
+    /// It wants an acknowledgement.
+    pub sure: bool,
+    pub data: bool,
+    #[serde(deserialize_with = "list")]
+    pub bytes: Vec<u8>,
+}
+
+/// Why bytes were not taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// They are of this other wire version.
+    Version(u8),
+    Malformed,
+}
+
+/// The result may be too long for a datagram; then the message has to go in parts.
+pub fn encode(frame: &Frame<&Message>) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(48);
+    bytes.push(WIRE_VERSION);
+    // Writing to a vector cannot fail, and every list has a known length.
+    let _ = bincode::serde::encode_into_std_write(frame, &mut bytes, config::standard());
+    bytes
+}
+
+pub fn decode(datagram: &[u8]) -> Result<Frame, Refusal> {
+    if datagram.len() > MAX_DATAGRAM_BYTES {
+        return Err(Refusal::Malformed);
+    }
+    decode_within(datagram, config::standard().with_limit::<{ GROWTH * MAX_DATAGRAM_BYTES }>())
+}
+
+/// Decodes the joined parts of a long message, which are an encoded [`Frame::Once`].
+pub fn decode_joined(bytes: &[u8]) -> Result<Message, Refusal> {
+    match decode_within(bytes, config::standard().with_limit::<{ GROWTH * MAX_PARTS * PART_BYTES }>())? {
+        Frame::Once(message) => Ok(message),
+        _ => Err(Refusal::Malformed),
+    }
+}
+
+fn decode_within(bytes: &[u8], limited: impl Config) -> Result<Frame, Refusal> {
+    let body = match bytes {
+        [WIRE_VERSION, body @ ..] => body,
+        [other, ..] => return Err(Refusal::Version(*other)),
+        [] => return Err(Refusal::Malformed),
+    };
+    let (frame, used) = bincode::serde::decode_from_slice(body, limited).map_err(|_| Refusal::Malformed)?;
+    let sound = match &frame {
+        Frame::Once(message) | Frame::Sure(_, message) => Message::is_sound(message),
+        Frame::Part(part) => part.index < part.count && usize::from(part.count) <= MAX_PARTS,
+        Frame::Ack { .. } => true,
+    };
+    if sound && used == body.len() { Ok(frame) } else { Err(Refusal::Malformed) }
+}
+
+/// Reads a list without trusting its stated length, so memory follows the bytes that really came.
+pub(crate) fn list<'de, D: Deserializer<'de>, T: DeserializeOwned>(source: D) -> Result<Vec<T>, D::Error> {
+    struct Items<T>(PhantomData<T>);
+
+    impl<'de, T: DeserializeOwned> Visitor<'de> for Items<T> {
+        type Value = Vec<T>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("a list")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut source: A) -> Result<Vec<T>, A::Error> {
+            let mut items = Vec::with_capacity(source.size_hint().unwrap_or(0).min(32));
+            while let Some(item) = source.next_element()? {
+                items.push(item);
+            }
+            Ok(items)
+        }
+    }
+
+    source.deserialize_seq(Items(PhantomData))
+}

@@ -1,0 +1,112 @@
+//! What members tell their head, and heads tell each other through their members.
+
+use serde::{Deserialize, Serialize};
+
+use super::Profile;
+use crate::codec::list;
+use crate::units::{Metres, NodeId, Point, Round};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Enrolment {
+    pub host: Profile,
+    #[serde(deserialize_with = "list")]
+    pub wards: Vec<Profile>,
+}
+
+/// A rectangle around the ground that some sensors see. Without positions it is the whole plane.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Bounds {
+    low: [f32; 2],
+    high: [f32; 2],
+}
+
+impl Bounds {
+    pub const EVERYWHERE: Self = Self { low: [f32::MIN; 2], high: [f32::MAX; 2] };
+
+    /// Rounded outwards, so that it holds the whole disc.
+    pub fn around(centre: Point, radius: Metres) -> Self {
+        let edges = |shift: f64| [centre.x, centre.y].map(|at| ((at + shift) as f32).clamp(f32::MIN, f32::MAX));
+        Self { low: edges(-radius.0).map(f32::next_down), high: edges(radius.0).map(f32::next_up) }
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self {
+            low: [0, 1].map(|axis| self.low[axis].min(other.low[axis])),
+            high: [0, 1].map(|axis| self.high[axis].max(other.high[axis])),
+        }
+    }
+
+    pub fn meets(&self, other: &Self) -> bool {
+        (0..2).all(|axis| self.low[axis] <= other.high[axis] && other.low[axis] <= self.high[axis])
+    }
+
+    fn is_sound(&self) -> bool {
+        (0..2).all(|axis| self.low[axis] <= self.high[axis])
+    }
+}
+
+/// A notice that awake nodes pass on, as far as the ground that it concerns.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Flood {
+    pub origin: NodeId,
+    /// Tells this flood from the origin's others.
+    pub serial: u32,
+    pub hops: u8,
+    pub bounds: Bounds,
+    pub notice: Notice,
+}
+
+impl Flood {
+    pub(super) fn is_sound(&self) -> bool {
+        self.bounds.is_sound()
+            && match &self.notice {
+                Notice::Head => true,
+                Notice::Hole(profile) | Notice::Woke(profile) => profile.is_sound(),
+            }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Notice {
+    /// The origin heads a cluster that sees this ground. Mail to it retraces this flood.
+    Head,
+    /// This awake sensor has gone silent, or is about to run empty.
+    Hole(Profile),
+    /// The origin has woken this sleeper for a hole.
+    Woke(Profile),
+}
+
+/// A brief on its way from one head to another.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Mail {
+    pub from: NodeId,
+    pub to: NodeId,
+    pub hops: u8,
+    pub brief: Brief,
+}
+
+/// The part of a cluster that sees the receiving cluster's ground.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Brief {
+    /// A greater one replaces a lesser.
+    pub serial: u32,
+    /// The sender's own ground; sent along with profiles.
+    pub bounds: Option<Bounds>,
+    /// Those that the receiver has not been sent yet.
+    #[serde(deserialize_with = "list")]
+    pub profiles: Vec<Profile>,
+    #[serde(deserialize_with = "list")]
+    pub awake: Vec<NodeId>,
+    /// The epoch that `planned` is for, once the sender has a plan.
+    pub epoch: Option<Round>,
+    #[serde(deserialize_with = "list")]
+    pub planned: Vec<NodeId>,
+    /// The sender has missed some of the receiver's profiles, and wants them all again.
+    pub lacking: bool,
+}
+
+impl Brief {
+    pub(super) fn is_sound(&self) -> bool {
+        self.bounds.is_none_or(|bounds| bounds.is_sound()) && self.profiles.iter().all(Profile::is_sound)
+    }
+}

@@ -1,0 +1,70 @@
+//! Everything that nodes say to each other.
+//!
+//! Variants and fields are encoded by position, so any change here needs a new
+//! [`WIRE_VERSION`](crate::codec::WIRE_VERSION).
+
+mod cluster;
+mod neighbourhood;
+mod tree;
+
+pub use cluster::{Bounds, Brief, Enrolment, Flood, Mail, Notice};
+pub use neighbourhood::{Advice, Answer, Hello, Moment, Need, Offer, Poll, Profile, Pulse, Route, Stage, Stamp};
+use serde::{Deserialize, Serialize};
+pub use tree::{Card, News, Note, Order, Parcel, Patch, Presence, RawBatch, RawReading, Readings, Report};
+
+use crate::codec::list;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Message {
+    /// An awake node's beacon, once a round; also the reply to a [`Probe`](Self::Probe).
+    Hello(Hello),
+    /// Asks an awake neighbour for its hello. Its acknowledgement proves that the link works both ways.
+    Probe,
+    /// HEED's announcement, tentative or settled.
+    Claim {
+        cost: f32,
+        settled: bool,
+    },
+    /// A sleeper's beacon: who is awake here?
+    Seek(Moment),
+    Offer(Offer),
+    Poll(Poll),
+    Answer(Answer),
+    /// A member tells its head of itself and of the sleepers that poll it.
+    Enrol(Enrolment),
+    Flood(Flood),
+    Mail(Mail),
+    /// Readings, one hop up the tree.
+    Readings(Readings),
+    /// Who is awake and what has happened, one hop up the tree.
+    Report(Report),
+    /// Orders from the sink or a head, one hop nearer to those they are for.
+    Down(#[serde(deserialize_with = "list")] Vec<Parcel>),
+}
+
+impl Message {
+    /// Whether its energy counts as data, not control.
+    pub fn is_data(&self) -> bool {
+        matches!(self, Self::Readings(_))
+    }
+
+    /// Whether every number is one that a node could have meant, so that no NaN gets past the codec.
+    pub(crate) fn is_sound(&self) -> bool {
+        match self {
+            Self::Hello(hello) => hello.is_sound(),
+            Self::Claim { cost, .. } => is_amount(*cost),
+            Self::Offer(offer) => offer.profile.is_sound(),
+            Self::Poll(poll) => poll.profile.iter().all(|profile| profile.is_sound()),
+            Self::Enrol(enrolment) => enrolment.host.is_sound() && enrolment.wards.iter().all(Profile::is_sound),
+            Self::Flood(flood) => flood.is_sound(),
+            Self::Mail(mail) => mail.brief.is_sound(),
+            Self::Readings(readings) => readings.is_sound(),
+            Self::Report(report) => report.news.iter().all(News::is_sound),
+            Self::Probe | Self::Seek(_) | Self::Answer(_) | Self::Down(_) => true,
+        }
+    }
+}
+
+fn is_amount(value: impl Into<f64>) -> bool {
+    (0.0..f64::INFINITY).contains(&value.into())
+}

@@ -1,0 +1,166 @@
+//! What neighbours tell each other: hellos between the awake, and polls from the sleeping.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Order, is_amount};
+use crate::codec::list;
+use crate::coverage::Sight;
+use crate::units::{Antenna, NodeId, Round};
+
+/// A sensor's location, coverage and energy.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Profile {
+    pub id: NodeId,
+    pub antenna: Antenna,
+    pub sight: Sight,
+    /// Joules left.
+    pub energy: f32,
+    /// Changes whenever the sensor's [`Card`](super::Card) does, its energy aside.
+    pub edition: u8,
+}
+
+impl Profile {
+    pub(super) fn is_sound(&self) -> bool {
+        is_amount(self.energy)
+            && self.antenna.place.is_none_or(|place| place.x.is_finite() && place.y.is_finite())
+            && self.antenna.range.is_none_or(|range| range.0 >= 0.0)
+            && !matches!(self.sight, Sight::Range(range) if !is_amount(range.0))
+    }
+}
+
+/// The sender's network time, in 4096ths of a round since round 0 began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Moment(pub u64);
+
+/// Numbers the sink's pulses, one a round. A later one is greater, across the sink's restarts too.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Stamp {
+    pub boot: u32,
+    pub count: u32,
+}
+
+/// What the sink tells the whole field in each round. Every hello passes on the newest.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Pulse {
+    pub stamp: Stamp,
+    /// An epoch is named by the round in which its planning began.
+    pub epoch: Round,
+    pub stage: Stage,
+    pub need: Need,
+}
+
+impl Pulse {
+    /// A release follows its round's pulse without a new stamp.
+    pub fn is_newer_than(&self, other: &Self) -> bool {
+        (self.stamp, self.stage == Stage::Released) > (other.stamp, other.stage == Stage::Released)
+    }
+}
+
+/// How far an epoch has come.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Stage {
+    /// There is no plan in the making: all stay as they are.
+    Waiting,
+    /// Heads plan, and a covered point is worth `price`. In pass 0 they only exchange rosters.
+    Planning { pass: u8, price: f32 },
+    /// The plans of that pass hold, and their sensors wake in round `switch`.
+    Committed { pass: u8, switch: Round },
+    /// The new set is awake and routed, so the old one may sleep.
+    Released,
+}
+
+/// How the goal stands, as far as the sink can tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Need {
+    Met,
+    /// Missed for some rounds, and sleepers could help: heads wake those that add coverage.
+    Short,
+    /// Missed, and no known sleeper could help: sleepers look out for sensors that are cut off.
+    Search,
+    /// Nothing else has helped: every sleeper wakes.
+    Rally,
+}
+
+/// A node's way to the sink.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Route {
+    /// The newest pulse that has come along it.
+    pub stamp: Stamp,
+    pub cost: f32,
+    pub hops: u16,
+    /// The sink names itself.
+    pub parent: NodeId,
+    /// No node on it is about to sleep.
+    pub firm: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hello {
+    pub boot: u32,
+    /// `None` from a restarted node that has yet to learn the time.
+    pub clock: Option<Moment>,
+    pub pulse: Option<Pulse>,
+    pub route: Option<Route>,
+    /// Its head; a head names itself.
+    pub cluster: Option<NodeId>,
+    /// A head's HEED cost.
+    pub cost: Option<f32>,
+    /// It expects to sleep soon, so its silence will be no hole.
+    pub leaving: bool,
+    /// Sent when a neighbour may lack it.
+    pub profile: Option<Box<Profile>>,
+    /// On measured links: the share of each neighbour's hellos that it hears, in 250ths.
+    #[serde(deserialize_with = "list")]
+    pub hears: Vec<(NodeId, u8)>,
+}
+
+impl Hello {
+    pub(super) fn is_sound(&self) -> bool {
+        self.profile.iter().all(|profile| profile.is_sound())
+            && self.cost.is_none_or(is_amount)
+            && self.route.is_none_or(|route| is_amount(route.cost))
+            && !matches!(self.pulse, Some(Pulse { stage: Stage::Planning { price, .. }, .. }) if !is_amount(price))
+    }
+}
+
+/// An awake node's reply to a seek: it will be that sleeper's host.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Offer {
+    pub profile: Profile,
+    /// A head or the sink decides for its sleepers.
+    pub led: bool,
+    /// It has been without a route for some rounds.
+    pub adrift: bool,
+}
+
+/// A sleeper asks its host for orders.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Poll {
+    /// Sent to a new host, and when it has changed.
+    pub profile: Option<Box<Profile>>,
+    /// The `serial` of the last answer that it heard, whose orders the host can now forget.
+    pub heard: u8,
+    /// It hears a routed node that its host does not, and could join the two.
+    pub bridge: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Answer {
+    pub clock: Moment,
+    pub cluster: Option<NodeId>,
+    pub advice: Advice,
+    pub serial: u8,
+    #[serde(deserialize_with = "list")]
+    pub orders: Vec<Order>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Advice {
+    Stay,
+    /// The awake set has changed, or someone is cut off: look around.
+    Seek,
+    /// The host is about to sleep: find another.
+    Leave,
+    /// The host does not know this sleeper: poll again with a profile.
+    Introduce,
+}

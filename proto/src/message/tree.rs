@@ -1,0 +1,173 @@
+//! What travels along the tree: readings and reports up, orders down.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Profile, is_amount};
+use crate::codec::list;
+use crate::reading::Aggregate;
+use crate::units::{Joules, MAX_NAME_BYTES, NodeId, Round};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Readings {
+    /// The receiver's start that the aggregates are meant for. After a restart it could not tell a
+    /// retry from a first copy, so it drops them.
+    pub boot: u32,
+    /// Each with its round and channel.
+    #[serde(deserialize_with = "list")]
+    pub aggregates: Vec<(Round, u8, Aggregate)>,
+    #[serde(deserialize_with = "list")]
+    pub raw: Vec<RawBatch>,
+}
+
+impl Readings {
+    /// Aggregates older than this many rounds are dropped: their link may have forgotten a first copy.
+    pub const MAX_AGE: u32 = 16;
+
+    pub(super) fn is_sound(&self) -> bool {
+        self.aggregates.iter().all(|(_, _, part)| part.min <= part.max && !part.sum.is_nan())
+            && self.raw.iter().flat_map(|batch| &batch.readings).all(|reading| reading.value.is_finite())
+    }
+}
+
+/// One sensor's raw readings, numbered on from `first` since its start `boot`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RawBatch {
+    pub sensor: NodeId,
+    pub boot: u32,
+    pub first: u64,
+    #[serde(deserialize_with = "list")]
+    pub readings: Vec<RawReading>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RawReading {
+    pub round: Round,
+    pub channel: u8,
+    pub value: f64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    /// The sender and the awake sensors below it. Empty in a report that only brings more news.
+    #[serde(deserialize_with = "list")]
+    pub present: Vec<Presence>,
+    #[serde(deserialize_with = "list")]
+    pub news: Vec<News>,
+}
+
+/// An awake sensor's sign of life.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Presence {
+    pub id: NodeId,
+    pub parent: NodeId,
+    pub head: bool,
+    /// It knows that it serves in the committed epoch.
+    pub serving: bool,
+    /// The serial of its newest [`Patch`], so that the sink can tell when it has missed one.
+    pub patch: u8,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum News {
+    Card(Box<Card>),
+    Patch(Patch),
+    /// On measured links: the share of each neighbour's hellos that a sensor hears, in 250ths.
+    Links {
+        sensor: NodeId,
+        #[serde(deserialize_with = "list")]
+        hears: Vec<(NodeId, u8)>,
+    },
+    /// The sensors of its cluster that a head would keep awake.
+    Plan {
+        head: NodeId,
+        epoch: Round,
+        pass: u8,
+        #[serde(deserialize_with = "list")]
+        sensors: Vec<NodeId>,
+    },
+    /// An awake sensor has gone silent; or says itself that it is about to run `empty`.
+    Hole {
+        sensor: NodeId,
+        empty: bool,
+    },
+    Woke {
+        head: NodeId,
+        sensor: NodeId,
+    },
+}
+
+impl News {
+    pub(super) fn is_sound(&self) -> bool {
+        match self {
+            Self::Card(card) => {
+                card.profile.is_sound() && card.name.len() <= MAX_NAME_BYTES && is_amount(card.battery.0)
+            }
+            Self::Patch(patch) => patch.wards.iter().chain([&patch.host]).all(|note| is_amount(note.energy)),
+            Self::Links { .. } | Self::Plan { .. } | Self::Hole { .. } | Self::Woke { .. } => true,
+        }
+    }
+}
+
+/// A sensor's entry for the sink's census.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Card {
+    pub profile: Profile,
+    pub name: String,
+    /// The battery when full.
+    pub battery: Joules,
+    /// Raw readings that its full queue dropped.
+    pub dropped: u64,
+    /// Readings that a source failed to give.
+    pub failed: u64,
+}
+
+/// An awake sensor, its cluster, and the sleepers that poll it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Patch {
+    pub serial: u8,
+    pub host: Note,
+    pub cluster: Option<NodeId>,
+    #[serde(deserialize_with = "list")]
+    pub wards: Vec<Note>,
+}
+
+/// What changes in a [`Profile`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Note {
+    pub id: NodeId,
+    pub energy: f32,
+    pub edition: u8,
+}
+
+impl From<&Profile> for Note {
+    fn from(profile: &Profile) -> Self {
+        Self { id: profile.id, energy: profile.energy, edition: profile.edition }
+    }
+}
+
+/// An order for an awake sensor, or for a sleeper that polls it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Parcel {
+    /// The awake nodes that it has yet to pass after the receiver, the next one last.
+    #[serde(deserialize_with = "list")]
+    pub path: Vec<NodeId>,
+    pub to: NodeId,
+    pub order: Order,
+}
+
+/// Obeying an order twice is the same as obeying it once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Order {
+    /// Be awake in this epoch. The sink adds the parent that its tree gives.
+    Serve { epoch: Round, parent: Option<NodeId> },
+    /// Sleep once this epoch is released.
+    Rest { epoch: Round },
+    /// Be awake until further notice.
+    Wake,
+    /// From a head that is cut off from the sink: sleep once the replacements have had time to wake.
+    Retire,
+    /// The sink has stored these raw readings.
+    Confirm { boot: u32, first: u64, count: u32 },
+    /// Send your card and your patch again.
+    Describe,
+}
