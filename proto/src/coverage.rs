@@ -185,12 +185,22 @@ impl Watch {
                 }
             }
             (&Sight::Range(range), Some(place), Points::Targets(targets)) => {
-                for (point, target) in (0..).zip(targets) {
-                    footprint.push(point, point + 1, self.gain(range, place.distance(*target)));
-                }
+                return self.footprint_among(place, range, (0..).zip(targets.iter().copied()));
             }
             (Sight::Range(_), ..) => {}
         }
+        footprint
+    }
+
+    /// What a sensor sees of these numbered targets, which come in ascending order.
+    pub fn footprint_among(
+        &self,
+        place: Point,
+        range: Metres,
+        targets: impl Iterator<Item = (u32, Point)>,
+    ) -> Footprint {
+        let mut footprint = Footprint::default();
+        targets.for_each(|(point, target)| footprint.push(point, point + 1, self.gain(range, place.distance(target))));
         footprint
     }
 

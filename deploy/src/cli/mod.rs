@@ -1,5 +1,8 @@
 //! The command line: one module for each command.
 
+mod check;
+mod completions;
+mod init;
 mod papers;
 mod plan;
 mod sim;
@@ -24,9 +27,11 @@ enum Command {
     // run
     Sim(sim::Args),
 
-    // check
+    /// Read a scenario, and name what nothing covers and who cannot reach the sink
+    Check(check::Check),
 
-    // init
+    /// Write a commented scenario, with ranges that suit a file of positions
+    Init(init::Init),
     /// Work out covers, schedules, trees and placements, with no network
     #[command(subcommand)]
     Plan(plan::Planner),
@@ -42,8 +47,8 @@ enum Command {
     // deploy
 
     // node, sink
-
-    // completions
+    /// Print a script that completes commands and flags in your shell
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -52,9 +57,9 @@ impl Command {
             // run
             Self::Sim(args) => args.execute(),
 
-            // check
+            Self::Check(check) => check.execute(),
 
-            // init
+            Self::Init(init) => init.execute(),
             Self::Plan(planner) => planner.execute(),
             // fault
 
@@ -67,8 +72,7 @@ impl Command {
             // deploy
 
             // node, sink
-
-            // completions
+            Self::Completions(completions) => completions.execute(),
         }
     }
 }

@@ -14,7 +14,7 @@ use super::matrix::{self, Matrix};
 use super::model::Area;
 use super::sites::{self, Purpose, Site, Survey};
 use super::wording::{counted, quoted, some_of};
-use super::{limits, table};
+use super::{crowding, limits, table};
 use crate::failure::BadInput;
 
 /// A thousand awake rounds.
@@ -53,7 +53,10 @@ pub(super) fn read(loader: &mut Loader, seed: u64) -> Result<Field, BadInput> {
     };
     let detection = detection(&loader.section("detection")?, &specs)?;
     let rules = Watch { points, detection, k, goal };
-    check_sightings(&watch, &rules, &specs)?;
+    crowding::check_sightings(&watch, &rules, &specs)?;
+    if loader.section("radio")?.get("links").is_none() {
+        crowding::check_neighbours(&sensors, &specs)?;
+    }
     let sink = area.map(|area| sink_place.unwrap_or(area.middle()));
     Ok(Field { area, sensors: specs, sink, sink_alias, watch: rules, target_names })
 }
@@ -223,7 +226,13 @@ fn listed_sights(loader: &mut Loader, matrix: &Matrix, sites: &[Site]) -> Result
     Ok(sights.into_iter().map(|sight| sight.unwrap_or(Sight::Listed(Vec::new()))).collect())
 }
 
-fn sensing_ranges(sensors: &[SensorSpec]) -> impl Iterator<Item = Metres> {
+pub(super) fn median(lengths: impl Iterator<Item = Metres>) -> Option<Metres> {
+    let mut lengths: Vec<Metres> = lengths.collect();
+    lengths.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    lengths.get(lengths.len() / 2).copied()
+}
+
+pub(super) fn sensing_ranges(sensors: &[SensorSpec]) -> impl Iterator<Item = Metres> {
     sensors.iter().filter_map(|sensor| if let Sight::Range(range) = sensor.sight { Some(range) } else { None })
 }
 
@@ -249,9 +258,7 @@ fn area(loader: &mut Loader, given: Option<Area>, sensors: &[SensorSpec], step: 
 
 /// An eighth of the median sensing range, down to a round number: at least 200 points to a disc.
 fn suitable_step(sensors: &[SensorSpec]) -> Metres {
-    let mut ranges: Vec<f64> = sensing_ranges(sensors).map(|range| range.0).collect();
-    ranges.sort_unstable_by(f64::total_cmp);
-    let most = ranges.get(ranges.len() / 2).map_or(1.0, |median| median / 8.0).max(1e-6);
+    let most = median(sensing_ranges(sensors)).map_or(1.0, |range| range.0 / 8.0).max(1e-6);
     let round_numbers = (-6..9).flat_map(|power| [1, 2, 5].map(|digit| format!("{digit}e{power}").parse::<f64>()));
     Metres(round_numbers.flatten().take_while(|&step| step <= most).last().unwrap_or(most))
 }
@@ -310,22 +317,4 @@ fn detection(section: &Section, sensors: &[SensorSpec]) -> Result<Option<Detecti
         beta: positive("beta")?,
         threshold,
     }))
-}
-
-/// Refuses a grid so fine that one pass over what every sensor sees would take minutes.
-fn check_sightings(section: &Section, watch: &Watch, sensors: &[SensorSpec]) -> Result<(), BadInput> {
-    let Points::Grid(grid) = watch.points else { return Ok(()) };
-    let seen = |range: Metres| {
-        let across = 2.0 * (watch.horizon(range) / grid.step);
-        (across * across * std::f64::consts::FRAC_PI_4)
-            .min(across.min(grid.columns.into()) * across.min(grid.rows.into()))
-    };
-    let sightings: f64 = sensing_ranges(sensors).map(seen).sum();
-    let limit = if watch.detection.is_some() { limits::GRADED_SIGHTINGS } else { limits::SIGHTINGS };
-    if sightings <= limit {
-        return Ok(());
-    }
-    Err(section
-        .bad(format!("on a grid of {} m, the sensors see {sightings:.1e} points between them", grid.step.0))
-        .help(format!("the limit is {limit:e}: raise watch.grid")))
 }

@@ -12,8 +12,8 @@ pub(super) const TARGETS: usize = 1_000_000;
 /// Pairs of a sensor and a point in its range: the work of one pass over the field.
 pub(super) const SIGHTINGS: f64 = 1e9;
 
-/// The same under probabilistic detection, where each pair is stored.
-pub(super) const GRADED_SIGHTINGS: f64 = 1e8;
+/// The same for targets or probabilistic detection, where each pair is stored.
+pub(super) const STORED_SIGHTINGS: f64 = 1e8;
 
 /// A data file; for a workbook, also its content once unpacked.
 pub(super) const FILE_BYTES: u64 = 128 << 20;
@@ -32,3 +32,12 @@ pub(super) const JOULES: f64 = 1e12;
 
 /// Values in one trace, at eight bytes each.
 pub(super) const TRACE_VALUES: usize = 50_000_000;
+
+/// Cells in a workbook's sheet, which unlike text is held whole.
+pub(super) const WORKBOOK_CELLS: usize = 10_000_000;
+
+/// Levels of JSON, XML and YAML. The TOML parser sets the same limit.
+pub(super) const NESTING: usize = 80;
+
+/// Pairs of sensors within radio range, at four bytes each in the simulator.
+pub(super) const NEIGHBOURS: f64 = 2e8;

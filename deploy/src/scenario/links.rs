@@ -82,8 +82,8 @@ pub(super) fn read(
         return Err(no_way_in(&table, &strangers));
     }
     if !skipped.is_empty() {
-        let (rows, lines) = (counted(skipped.len(), "row"), some_of(skipped.iter().map(usize::to_string)));
-        loader.warn(format!("{}, line {lines}: skipped {rows} without a probability", table.name));
+        let rows = counted(skipped.len(), "row");
+        loader.warn(format!("{}: skipped {rows} without a probability", table.place(skipped)));
     }
     if !strangers.is_empty() {
         let ids = some_of(strangers.keys().map(|id| quoted(id)));

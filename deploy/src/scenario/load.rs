@@ -52,6 +52,20 @@ pub(crate) struct Loaded {
     pub notes: Vec<String>,
     /// Whether the seed was drawn, for want of one.
     pub drew_seed: bool,
+    /// Whether the seed placed the sensors.
+    pub is_scattered: bool,
+}
+
+impl Loaded {
+    /// Prints the notes, and any drawn seed, to standard error.
+    pub fn print_notes(&self) {
+        let drawn =
+            self.drew_seed.then(|| format!("note: drew seed {}; give it to repeat this result", self.scenario.seed));
+        for note in self.notes.iter().chain(&drawn) {
+            // The work can go on without its notes.
+            let _ = writeln!(io::stderr(), "{note}");
+        }
+    }
 }
 
 /// What every part of one load shares.
@@ -65,12 +79,7 @@ impl Scenario {
     /// Loads the scenario at `path`, or the built-in one, and prints its notes and any drawn seed.
     pub fn open(path: Option<&Path>, overrides: &Overrides) -> anyhow::Result<Self> {
         let loaded = path.map_or_else(|| Self::built_in(overrides), |path| Self::load(path, overrides))?;
-        let seed = loaded.scenario.seed;
-        let drawn = loaded.drew_seed.then(|| format!("note: drew seed {seed}; give it to repeat this result"));
-        for note in loaded.notes.iter().chain(&drawn) {
-            // The work can go on without its notes.
-            let _ = writeln!(io::stderr(), "{note}");
-        }
+        loaded.print_notes();
         Ok(loaded.scenario)
     }
 
@@ -110,7 +119,8 @@ fn read(name: &str, text: &str, folder: &Path, overrides: &Overrides) -> Result<
     loader.root.read("format", |entry| entry.whole(1..=FORMAT))?;
     let given_seed = overrides.seed.or(loader.root.read("seed", |entry| entry.whole(0..=u64::MAX))?);
     let scenario = loader.scenario(given_seed.unwrap_or_else(draw_seed), overrides)?;
-    Ok(Loaded { scenario, notes: loader.notes, drew_seed: given_seed.is_none() })
+    let is_scattered = loader.section("sensors")?.get("count").is_some();
+    Ok(Loaded { scenario, notes: loader.notes, drew_seed: given_seed.is_none(), is_scattered })
 }
 
 /// Short enough to type, and to be exact in JSON.

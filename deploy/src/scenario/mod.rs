@@ -1,6 +1,7 @@
 //! A scenario, read and checked: the field, its nodes and what befalls them.
 
 mod channels;
+mod crowding;
 mod faults;
 mod field;
 mod keys;
@@ -9,7 +10,10 @@ mod links;
 mod load;
 mod matrix;
 mod model;
+mod reachable;
 mod sites;
+mod square;
+mod starter;
 mod table;
 mod text;
 mod wording;
@@ -17,4 +21,6 @@ mod write;
 
 pub(crate) use load::{Loaded, Overrides};
 pub(crate) use model::{Area, BatteryFile, Board, CommandLine, Links, Radio, Scenario, Source};
+pub(crate) use starter::starter;
 pub(crate) use text::read_text;
+pub(crate) use wording::{counted, some_of};

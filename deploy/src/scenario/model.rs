@@ -4,10 +4,13 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use wakefield_proto::coverage::Footprint;
+use wakefield_proto::coverage::{Footprint, Points, Sight};
 use wakefield_proto::fault::TimedFault;
 use wakefield_proto::setup::{Rules, SensorSetup, SensorSpec, SinkSetup};
 use wakefield_proto::units::{Antenna, Metres, NodeId, Point, SINK_NAME};
+
+use super::field::sensing_ranges;
+use super::square::Square;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Scenario {
@@ -153,7 +156,27 @@ impl Scenario {
 
     /// What each sensor sees from where the scenario puts it.
     pub fn footprints(&self) -> Vec<Footprint> {
-        self.sensors.iter().map(|sensor| self.rules.watch.footprint(sensor.antenna.place, &sensor.sight)).collect()
+        let watch = &self.rules.watch;
+        let plain = |sensor: &SensorSpec| watch.footprint(sensor.antenna.place, &sensor.sight);
+        let (Points::Targets(targets), Some(longest)) =
+            (&watch.points, sensing_ranges(&self.sensors).map(|range| range.0).reduce(f64::max))
+        else {
+            return self.sensors.iter().map(plain).collect();
+        };
+        // A sensor is compared only with the targets in the nine squares around it.
+        let side = watch.horizon(Metres(longest));
+        let mut squares = HashMap::<Square, Vec<u32>>::new();
+        (0..).zip(targets).for_each(|(point, &place)| squares.entry(Square::of(place, side)).or_default().push(point));
+        let footprint = |sensor: &SensorSpec| {
+            let (Some(place), &Sight::Range(range)) = (sensor.antenna.place, &sensor.sight) else {
+                return plain(sensor);
+            };
+            let mut near: Vec<u32> =
+                Square::of(place, side).around().filter_map(|square| squares.get(&square)).flatten().copied().collect();
+            near.sort_unstable();
+            watch.footprint_among(place, range, near.into_iter().map(|point| (point, targets[point as usize])))
+        };
+        self.sensors.iter().map(footprint).collect()
     }
 
     pub fn sensor_setup(&self, index: usize) -> SensorSetup {

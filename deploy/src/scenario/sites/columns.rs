@@ -32,8 +32,8 @@ pub(crate) const ID: Kind = Kind {
     key: "id",
     names: &[
         "id", "sensorid", "nodeid", "moteid", "targetid", "deviceid", "stationid", "locationid", "siteid", "pointid",
-        "identifier", "sensor", "node", "mote", "target", "device", "station", "name", "sensorname", "nodename",
-        "label", "networkaddress", "mac", "macaddress", "eui64", "deveui", "uid", "serial", "no", "nr", "number",
+        "identifier", "featureid", "sensor", "node", "mote", "target", "device", "station", "name", "sensorname", "nodename",
+        "label", "mac", "macaddress", "eui64", "deveui", "networkaddress", "uid", "serial", "no", "nr", "number",
     ],
     units: &[],
 };

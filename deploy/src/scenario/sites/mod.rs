@@ -1,7 +1,11 @@
 //! A file of sensors or targets, in any format, as ids and places in metres.
 
 mod columns;
+mod cooja;
 mod degrees;
+mod json;
+mod otns;
+mod topology;
 
 use std::collections::HashMap;
 
@@ -10,11 +14,12 @@ use wakefield_proto::units::{Joules, Metres, Point};
 pub(super) use self::columns::ID;
 use self::columns::{BATTERY, DEGREE_UNITS, LATITUDE, LONGITUDE, RADIO_RANGE, SENSING_RANGE, X, Y, Z};
 use self::degrees::Projection;
+use self::topology::Topology;
 use super::keys::{Entry, Section};
 use super::limits;
 use super::load::Loader;
 use super::model::Area;
-use super::table::{Kind, Layout, Row, Table, check_id, is_gap, is_numeric};
+use super::table::{File, Kind, Layout, Row, Table, check_id, chosen_columns, is_gap, is_numeric};
 use super::wording::{counted, quoted, some_of};
 use crate::failure::BadInput;
 
@@ -24,6 +29,17 @@ pub(super) enum Purpose {
     /// Sensors whose coverage a matrix gives, and which so need no places.
     MatrixSensors,
     Targets,
+}
+
+impl Purpose {
+    fn kinds(self) -> &'static [Kind] {
+        if self == Self::Targets { columns::OF_TARGETS } else { columns::OF_SENSORS }
+    }
+
+    /// The most rows, and what they are.
+    fn limit(self) -> (usize, &'static str) {
+        if self == Self::Targets { (limits::TARGETS, "targets") } else { (limits::SENSORS, "sensors") }
+    }
 }
 
 /// One row of the file.
@@ -40,6 +56,8 @@ pub(super) struct Site {
 #[derive(Debug, Default)]
 pub(super) struct Survey {
     pub file: String,
+    /// What a site's `line` counts.
+    pub unit: &'static str,
     pub sites: Vec<Site>,
     /// How its degrees became metres.
     pub projection: Option<Projection>,
@@ -51,7 +69,7 @@ pub(super) struct Survey {
 
 impl Survey {
     pub fn place_of(&self, site: &Site) -> String {
-        if self.file.is_empty() { "the scenario".into() } else { format!("{}, line {}", self.file, site.line) }
+        if self.file.is_empty() { "the scenario".into() } else { format!("{}, {} {}", self.file, self.unit, site.line) }
     }
 }
 
@@ -69,11 +87,10 @@ pub(super) fn read(
     purpose: Purpose,
     projection: Option<&Projection>,
 ) -> Result<Survey, BadInput> {
-    let table = Table::open(loader, section, key)?;
-    let mut survey = Survey { file: table.name.clone(), ..Survey::default() };
+    let (table, mut survey) = open(loader, section, key, purpose)?;
     let choices = [("metres", Coordinates::Metres), ("meters", Coordinates::Metres), ("degrees", Coordinates::Degrees)];
     let stated = section.read("coordinates", |entry| entry.choice(&choices))?;
-    let kinds = if purpose == Purpose::Targets { columns::OF_TARGETS } else { columns::OF_SENSORS };
+    let kinds = purpose.kinds();
     let layout = match table.layout(kinds, 2)? {
         Some(layout) => layout,
         None => table.assume_layout(loader, kinds, assumed_columns(section, &table, purpose)?)?,
@@ -87,6 +104,32 @@ pub(super) fn read(
         loader.note(format!("{}: took these places as metres from the sensors' south-west corner", table.name));
     }
     Ok(survey)
+}
+
+/// The file as a table, and a survey with all that it says beside its rows.
+fn open<'a>(
+    loader: &mut Loader,
+    section: &Section<'a>,
+    key: &Entry,
+    purpose: Purpose,
+) -> Result<(Table<'a>, Survey), BadInput> {
+    let (name, mut file) = File::read(loader, section, key)?;
+    let mut survey = Survey { file: name.clone(), ..Survey::default() };
+    let chosen = chosen_columns(section, purpose.kinds())?;
+    let is_wanted = |key: &str| {
+        purpose.kinds().iter().any(|kind| kind.is_named(key))
+            || chosen.iter().any(|(_, name)| name.eq_ignore_ascii_case(key))
+    };
+    if let File::Text(text) = &file
+        && let Some(mut topology) = Topology::read(&name, text, purpose.limit().0, &is_wanted)?
+    {
+        topology.warnings.iter().for_each(|warning| loader.warn(warning));
+        (survey.sink, survey.radio_range) = (topology.sink.take(), topology.radio_range);
+        file = topology.into_file();
+    }
+    let table = Table::new(name, file, section)?;
+    survey.unit = table.unit;
+    Ok((table, survey))
 }
 
 /// What the columns of a table without a header most likely are.
@@ -142,12 +185,18 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn sites(&self, loader: &mut Loader) -> Result<Vec<Site>, BadInput> {
         let (table, layout) = (self.table, self.layout);
-        let (limit, things) =
-            if self.purpose == Purpose::Targets { (limits::TARGETS, "targets") } else { (limits::SENSORS, "sensors") };
+        let (limit, things) = self.purpose.limit();
+        let mut placeless = Vec::new();
         let (mut sites, mut lines, mut has_heights) = (Vec::new(), HashMap::new(), false);
         for row in table.body(layout) {
             let row = row?;
             table.check_count(row.line, sites.len(), limit, things)?;
+            // An inventory also lists what has not been installed.
+            let is_blank = |axis: &&Kind| layout.column(axis).is_some_and(|column| row.cell(column.index).is_empty());
+            if self.axes.is_some_and(|axes| axes.iter().all(is_blank)) && self.is_whole(&row) {
+                placeless.push(row.line);
+                continue;
+            }
             let site = self.site(&row)?;
             if !site.id.is_empty() {
                 table.check_unique(&mut lines, &site.id, row.line)?;
@@ -157,6 +206,10 @@ impl Reader<'_> {
         }
         if sites.is_empty() {
             return Err(BadInput::new(format!("{}: the file lists no {things}", table.name)).help(layout.describe()));
+        }
+        if !placeless.is_empty() {
+            let rows = counted(placeless.len(), "row");
+            loader.warn(format!("{}: skipped {rows} without a position", table.place(placeless)));
         }
         if has_heights {
             loader.note(format!("{}: ignored the heights, as a field is flat", table.name));
@@ -174,6 +227,15 @@ impl Reader<'_> {
         self.name_the_nameless(loader, &mut sites, &lines);
         self.mention_commented_rows(loader);
         Ok(sites)
+    }
+
+    /// Whether the row has its cells for a place, even if they are empty. One that lacks them may be split wrongly.
+    fn is_whole(&self, row: &Row) -> bool {
+        self.axes
+            .iter()
+            .flatten()
+            .filter_map(|axis| self.layout.column(axis))
+            .all(|column| self.table.has_cell(row, column.index))
     }
 
     fn site(&self, row: &Row) -> Result<Site, BadInput> {
@@ -234,7 +296,7 @@ impl Reader<'_> {
             let mut names =
                 std::iter::once(format!("{prefix}{number}")).chain((2..).map(|n| format!("{prefix}{number}-{n}")));
             site.id = names.find(|name| !taken.contains_key(name)).unwrap_or_default();
-            given.push(format!("{} (line {})", site.id, site.line));
+            given.push(format!("{} ({} {})", site.id, self.table.unit, site.line));
         }
         if !given.is_empty() {
             loader.warn(format!(

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::{Row, Table};
 use crate::failure::BadInput;
+use crate::scenario::keys::{Entry, Section};
 use crate::scenario::load::Loader;
 use crate::scenario::wording::{counted, quoted, some_of};
 
@@ -88,31 +89,37 @@ impl Layout {
 
     /// A reminder of the columns, for a complaint about a row.
     pub fn describe(&self) -> String {
-        let header = self.header_line.map(|line| format!("; the header is on line {line}")).unwrap_or_default();
+        let header = self
+            .header_line
+            .filter(|&line| line > 0)
+            .map(|line| format!("; the header is on line {line}"))
+            .unwrap_or_default();
         format!("rows here are {}{header}", some_of(self.names.iter().filter(|name| !name.is_empty())))
     }
+}
+
+/// The columns that a scenario picks by name, as in `columns = { id = "mac" }`.
+pub(crate) fn chosen_columns<'a>(section: &Section<'a>, kinds: &[Kind]) -> Result<Vec<(&'a str, String)>, BadInput> {
+    let Some(entry) = section.get("columns").filter(Entry::is_table) else { return Ok(Vec::new()) };
+    let keys: Vec<&str> = kinds.iter().map(|kind| kind.key).collect();
+    entry.section(&keys)?.entries().map(|(key, name)| Ok((key, name.id()?))).collect()
 }
 
 impl Table<'_> {
     /// The layout that the scenario lists, or that of the first header with `least` known names.
     pub fn layout(&self, kinds: &[Kind], least: usize) -> Result<Option<Layout>, BadInput> {
-        let mut chosen = Vec::new();
-        if let Some(entry) = self.section.get("columns") {
-            let keys: Vec<&str> = kinds.iter().map(|kind| kind.key).collect();
-            if !entry.is_table() {
-                let names = self.listed_columns()?.unwrap_or_default();
-                if let Some(name) =
-                    names.iter().find(|name| !name.is_empty() && !kinds.iter().any(|kind| kind.is_named(name)))
-                {
-                    let help = format!("use {}, or \"\" for a column to ignore", keys.join(", "));
-                    return Err(entry.bad(format!("lists {}, which is not known", quoted(name))).help(help));
-                }
-                return self.arrange(kinds, names, &[], None, self.first_data_row()?.line).map(Some);
+        if let Some(entry) = self.section.get("columns").filter(|entry| !entry.is_table()) {
+            let names = self.listed_columns()?.unwrap_or_default();
+            if let Some(name) =
+                names.iter().find(|name| !name.is_empty() && !kinds.iter().any(|kind| kind.is_named(name)))
+            {
+                let help =
+                    format!("use {}, or \"\" for a column to ignore", some_of(kinds.iter().map(|kind| kind.key)));
+                return Err(entry.bad(format!("lists {}, which is not known", quoted(name))).help(help));
             }
-            for (key, name) in entry.section(&keys)?.entries() {
-                chosen.push((key, name.id()?));
-            }
+            return self.arrange(kinds, names, &[], None, self.first_data_row()?.line).map(Some);
         }
+        let chosen = chosen_columns(&self.section, kinds)?;
         let is_known = |kind: &Kind, cell: &str| {
             kind.is_named(cell) || chosen.iter().any(|(key, name)| *key == kind.key && name.eq_ignore_ascii_case(cell))
         };
@@ -124,16 +131,18 @@ impl Table<'_> {
         };
         let Some(header) = self.header(is_header)? else { return Ok(None) };
         let mut names: Vec<String> = self.joined(&header, kinds).cells.into_iter().map(String::from).collect();
-        // R writes no name over its row names.
+        // R writes no name over its row names, which count from 1.
         let mut rows = self.rows_from(header.line + 1).flatten().take(super::split::SAMPLE).zip(1..).peekable();
-        if rows.peek().is_some() && rows.all(|(row, n)| row.width() == names.len() + 1 && row.cell(0).parse() == Ok(n))
-        {
-            return Err(self
-                .bad(header.line, "the header has one name fewer than the rows have cells")
-                .help(format!("list every column in {}, with \"\" for one to ignore", self.section.key("columns"))));
+        let is_numbered = |(row, n): (Row, u32)| row.width() == names.len() + 1 && row.cell(0).parse() == Ok(n);
+        if self.has_quoted_row_numbers() && rows.peek().is_some() && rows.all(is_numbered) {
+            names.insert(0, String::new());
         }
         names.truncate(names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1).max(self.width));
         self.arrange(kinds, names, &chosen, Some(header.line), header.line + 1).map(Some)
+    }
+
+    fn has_quoted_row_numbers(&self) -> bool {
+        matches!(&self.content, super::Content::Text(text, _) if text.lines().nth(1).is_some_and(|line| line.starts_with("\"1\"")))
     }
 
     /// Whether the row is as wide as the one below it, or a header with rows that stop early.

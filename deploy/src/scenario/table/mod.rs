@@ -5,6 +5,7 @@
 mod layout;
 mod number;
 mod split;
+mod workbook;
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
@@ -13,7 +14,7 @@ use std::collections::HashMap;
 use encoding_rs::{Encoding, WINDOWS_1252};
 use wakefield_proto::units::MAX_NAME_BYTES;
 
-pub(super) use self::layout::{Kind, Layout};
+pub(super) use self::layout::{Kind, Layout, chosen_columns};
 use self::number::{Mark, Marks};
 pub(super) use self::number::{is_gap, is_numeric};
 use self::split::{Lines, Separator};
@@ -21,7 +22,7 @@ use super::keys::{Entry, Section};
 use super::limits;
 use super::load::Loader;
 use super::text::{decode, read_bytes};
-use super::wording::{counted, quoted};
+use super::wording::{counted, quoted, some_of};
 use crate::failure::BadInput;
 
 /// The keys that settle how to read the table that their section names.
@@ -32,6 +33,8 @@ pub(super) struct Table<'a> {
     pub name: String,
     /// The number of cells that most rows have.
     pub width: usize,
+    /// What a row's number counts: a line, a row of a sheet, or an entry of a list.
+    pub unit: &'static str,
     section: Section<'a>,
     content: Content,
     stated_mark: Option<Mark>,
@@ -70,7 +73,11 @@ impl Row<'_> {
 /// What a file holds, before it is known to be a table.
 pub(super) enum File {
     Text(String),
-    Rows(Vec<Row<'static>>),
+    /// Rows whose numbers count `unit`s. One numbered 0 is the header, which the file did not spell out.
+    Rows {
+        rows: Vec<Row<'static>>,
+        unit: &'static str,
+    },
 }
 
 impl File {
@@ -83,6 +90,10 @@ impl File {
         let name = path.display().to_string();
         let bytes = read_bytes(&path, limits::FILE_BYTES)
             .map_err(|bad| BadInput { message: format!("{}: {}", key.place(), bad.message), ..bad })?;
+        if workbook::is_workbook(&bytes) {
+            let rows = workbook::read(loader, section, &name, &bytes)?;
+            return Ok((name, Self::Rows { rows, unit: "row" }));
+        }
         let stated = section.read("encoding", |entry| {
             Encoding::for_label_no_replacement(entry.text()?.as_bytes())
                 .ok_or_else(|| entry.bad("is not known").help("name one such as \"windows-1251\" or \"shift_jis\""))
@@ -107,15 +118,16 @@ impl<'a> Table<'a> {
 
     pub fn new(name: String, file: File, section: &Section<'a>) -> Result<Self, BadInput> {
         let stated_mark = section.read("decimal", |entry| entry.choice(&[(".", Mark::Point), (",", Mark::Comma)]))?;
-        let content = match file {
-            File::Rows(rows) => Content::Rows(rows),
+        let (content, unit) = match file {
+            File::Rows { rows, unit } => (Content::Rows(rows), unit),
             File::Text(text) => {
                 let stated = section.read("separator", |entry| entry.choice(&Separator::NAMED))?;
                 let separator = stated.unwrap_or_else(|| Separator::of(&text));
-                Content::Text(text, separator)
+                (Content::Text(text, separator), "line")
             }
         };
-        let mut table = Self { name, width: 0, section: section.clone(), content, stated_mark, marks: OnceCell::new() };
+        let mut table =
+            Self { name, width: 0, unit, section: section.clone(), content, stated_mark, marks: OnceCell::new() };
         let sample = table.rows_from(1).take(split::SAMPLE).map(|row| row.map(|row| row.width()));
         table.width = split::commonest(sample.collect::<Result<Vec<_>, _>>()?).ok_or_else(|| {
             BadInput::new(format!("{}: the file has no rows", table.name)).help("check that it was saved")
@@ -152,6 +164,9 @@ impl<'a> Table<'a> {
 
     /// The first row that passes the test, down to the first row of data; or else a comment above that, as NumPy writes.
     pub fn header(&self, is_header: impl Fn(&Row) -> bool) -> Result<Option<Row<'_>>, BadInput> {
+        if let Some(keys) = self.rows_from(0).flatten().next().filter(|row| row.line == 0) {
+            return Ok(Some(keys));
+        }
         let mut last_line = 0;
         for row in self.rows_from(1).take(Self::PREAMBLE) {
             let row = row?;
@@ -247,12 +262,17 @@ impl<'a> Table<'a> {
     pub fn check_unique(&self, lines: &mut HashMap<String, usize>, id: &str, line: usize) -> Result<(), BadInput> {
         let Some(first) = lines.insert(id.into(), line) else { return Ok(()) };
         Err(self
-            .bad(line, format!("the id {} is already used on line {first}", quoted(id)))
+            .bad(line, format!("the id {} is already used in {} {first}", quoted(id), self.unit))
             .help(format!("give each row its own id, or name the column of ids in {}", self.section.key("columns"))))
     }
 
     pub fn bad(&self, line: usize, cause: impl AsRef<str>) -> BadInput {
-        BadInput::new(format!("{}, line {line}: {}", self.name, cause.as_ref()))
+        BadInput::new(format!("{}: {}", self.place([line.max(1)]), cause.as_ref()))
+    }
+
+    /// Such as `sensors.csv, line 14, 15`.
+    pub fn place(&self, lines: impl IntoIterator<Item = usize>) -> String {
+        format!("{}, {} {}", self.name, self.unit, some_of(lines.into_iter().map(|line| line.to_string())))
     }
 }
 

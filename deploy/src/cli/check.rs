@@ -1,0 +1,253 @@
+//! `wakefield check`: what a scenario holds, what nothing covers, and who cannot reach the sink.
+
+use std::collections::BTreeMap;
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use serde::Serialize;
+use wakefield_proto::coverage::{Gauge, Points, Sight};
+use wakefield_proto::setup::SensorSpec;
+use wakefield_proto::units::Point;
+
+use crate::failure::BadInput;
+use crate::scenario::{Area, Overrides, Scenario, counted, some_of};
+use crate::svg::{BLUE, Drawing, GREY, INK, Map, Marker, RED, Shape};
+
+/// A drawing marks at most this many of a grid's columns and rows.
+const MARKS_A_SIDE: u32 = 90;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  wakefield check scenario.toml
+  wakefield check scenario.toml --svg field.svg")]
+pub(super) struct Check {
+    /// The scenario's TOML file
+    scenario: PathBuf,
+    /// The seed that scatters `count` sensors, in place of the scenario's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Draw the field as it was read
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    /// Print the result as JSON, with every sensor's position
+    #[arg(long)]
+    json: bool,
+}
+
+impl Check {
+    pub fn execute(self) -> anyhow::Result<()> {
+        let mut loaded = Scenario::load(&self.scenario, &Overrides { seed: self.seed, ..Overrides::default() })?;
+        // Here a seed matters only if it placed the sensors.
+        loaded.drew_seed &= loaded.is_scattered;
+        loaded.print_notes();
+        let findings = Findings::of(&loaded.scenario);
+        if let Some(warning) = findings.warning() {
+            let _ = writeln!(io::stderr(), "warning: {warning}");
+        }
+        if let Some(path) = &self.svg {
+            let flat = || {
+                BadInput::new(format!("{}: there are no positions to draw", self.scenario.display()))
+                    .help("leave out --svg")
+            };
+            findings.draw(loaded.scenario.area.ok_or_else(flat)?).save(path)?;
+        }
+        let mut out = BufWriter::new(io::stdout().lock());
+        if self.json {
+            writeln!(out, "{}", serde_json::to_string(&findings.report())?)?;
+        } else {
+            findings.lines().iter().try_for_each(|(label, text)| writeln!(out, "{label:<13}{text}"))?;
+        }
+        Ok(out.flush()?)
+    }
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    sensors: usize,
+    points: usize,
+    coverable: u64,
+    unreachable: Vec<&'a str>,
+    /// Targets only: a grid's points have no ids.
+    uncovered: Vec<&'a str>,
+    sink: Option<[f64; 2]>,
+    positions: BTreeMap<&'a str, [f64; 2]>,
+}
+
+struct Findings<'a> {
+    scenario: &'a Scenario,
+    /// Holds every sensor.
+    gauge: Gauge,
+    reachable: Vec<bool>,
+    /// The points that the reachable sensors cover.
+    reported: u64,
+}
+
+impl<'a> Findings<'a> {
+    fn of(scenario: &'a Scenario) -> Self {
+        let (footprints, reachable) = (scenario.footprints(), scenario.reachable());
+        let group =
+            |wanted: bool| footprints.iter().zip(&reachable).filter(move |pair| *pair.1 == wanted).map(|pair| pair.0);
+        let mut gauge = Gauge::of(&scenario.rules.watch, group(true));
+        let reported = gauge.covered();
+        group(false).for_each(|footprint| gauge.add(footprint));
+        Self { scenario, gauge, reachable, reported }
+    }
+
+    fn sensors(&self, reachable: bool) -> impl Iterator<Item = &'a SensorSpec> {
+        self.scenario.sensors.iter().zip(&self.reachable).filter(move |pair| *pair.1 == reachable).map(|pair| pair.0)
+    }
+
+    fn points(&self, covered: bool) -> impl Iterator<Item = u32> {
+        (0..self.scenario.rules.watch.point_count() as u32).filter(move |&point| self.gauge.covers(point) == covered)
+    }
+
+    fn target_name(&self, point: u32) -> Option<&'a str> {
+        self.scenario.target_names.get(point as usize).map(String::as_str)
+    }
+
+    fn warning(&self) -> Option<String> {
+        let (watch, coverable) = (&self.scenario.rules.watch, self.gauge.covered());
+        if coverable == 0 {
+            return Some("no point can be covered: raise sensors.sensing_range, or lower watch.k or watch.grid".into());
+        }
+        (self.reported < watch.points_for_goal(coverable)).then(|| {
+            let share = 100.0 * self.reported as f64 / coverable as f64;
+            format!(
+                "the goal is out of reach: sensors with a way to the sink cover {share:.1}% of the coverable points"
+            )
+        })
+    }
+
+    fn report(&self) -> Report<'a> {
+        let (scenario, pair) = (self.scenario, |place: Point| [place.x, place.y]);
+        let targets = (0..).zip(&scenario.target_names);
+        Report {
+            sensors: scenario.sensors.len(),
+            points: scenario.rules.watch.point_count(),
+            coverable: self.gauge.covered(),
+            unreachable: self.sensors(false).map(|sensor| &*sensor.name).collect(),
+            uncovered: targets.filter(|&(point, _)| !self.gauge.covers(point)).map(|(_, name)| &**name).collect(),
+            sink: scenario.sink.map(pair),
+            positions: scenario
+                .sensors
+                .iter()
+                .filter_map(|sensor| Some((&*sensor.name, pair(sensor.antenna.place?))))
+                .collect(),
+        }
+    }
+
+    fn lines(&self) -> Vec<(&'static str, String)> {
+        let (scenario, watch) = (self.scenario, &self.scenario.rules.watch);
+        let (points, coverable) = (watch.point_count(), self.gauge.covered() as usize);
+        let field =
+            |area: Area| format!("{} × {} m from {}", brief(area.width.0), brief(area.height.0), at(area.origin));
+        let watched = match watch.points {
+            Points::Grid(grid) => format!("{} on a grid of {} m", counted(points, "point"), grid.step.0),
+            _ => counted(points, "target"),
+        };
+        let needs = if watch.k > 1 { format!(", each by {} sensors", watch.k) } else { String::new() };
+        let name = |point: u32| self.target_name(point).map(String::from).or(watch.position(point).map(at));
+        let mut uncovered: Vec<String> = self.points(false).filter_map(name).take(6).collect();
+        uncovered.extend((points - coverable > uncovered.len()).then(|| "…".into()));
+        let unreachable: Vec<&str> = self.sensors(false).map(|sensor| &*sensor.name).collect();
+        let listed = |count: usize, names: String| if count == 0 { "none".into() } else { format!("{count}: {names}") };
+        let channels = scenario.rules.channels.iter().map(|channel| {
+            let kind = if channel.aggregate { "aggregated" } else { "raw" };
+            format!(
+                "{} ({kind}, every {})",
+                channel.name,
+                counted(channel.every as usize, "round").trim_start_matches("1 ")
+            )
+        });
+        let mut lines = vec![("Field", scenario.area.map_or("no positions".into(), field))];
+        lines.extend(scenario.sink.map(|sink| ("Sink", format!("at {}", at(sink)))));
+        lines.extend(sensor_lines(scenario));
+        lines.extend([
+            ("Watched", format!("{watched}, {coverable} of them coverable")),
+            ("Goal", format!("{}% of those{needs}, under {}", brief(watch.goal * 100.0), scenario.rules.policy.name())),
+            ("Channels", some_of(channels)),
+            (
+                "Faults",
+                listed(
+                    scenario.faults.len(),
+                    format!("in round {}", some_of(scenario.faults.iter().map(|f| f.at.to_string()))),
+                ),
+            ),
+            ("Uncoverable", listed(points - coverable, uncovered.join(", "))),
+            ("Unreachable", listed(unreachable.len(), some_of(&unreachable))),
+        ]);
+        lines
+    }
+
+    fn draw(&self, area: Area) -> Drawing {
+        let (scenario, watch) = (self.scenario, &self.scenario.rules.watch);
+        let sensors =
+            |reachable| self.sensors(reachable).filter_map(|sensor| Some((sensor.antenna.place?, &*sensor.name)));
+        let is_drawn = |point: &u32| match watch.points {
+            Points::Grid(grid) => {
+                let stride = grid.columns.max(grid.rows).div_ceil(MARKS_A_SIDE);
+                (point % grid.columns).is_multiple_of(stride) && (point / grid.columns).is_multiple_of(stride)
+            }
+            _ => true,
+        };
+        let placed = |point| Some((watch.position(point)?, self.target_name(point).unwrap_or_default()));
+        let points = |covered| self.points(covered).filter(is_drawn).filter_map(placed);
+        let far_corner = Point { x: area.origin.x + area.width.0, y: area.origin.y + area.height.0 };
+        let all = sensors(true).chain(sensors(false)).chain(points(true)).chain(points(false)).map(|(place, _)| place);
+        let title = format!(
+            "{}: {} of {} coverable",
+            counted(scenario.sensors.len(), "sensor"),
+            self.gauge.covered(),
+            counted(watch.point_count(), "point")
+        );
+        let mut map = Map::new(&title, all.chain([area.origin, far_corner]).chain(scenario.sink));
+        let disc = |sensor: &SensorSpec| {
+            if let Sight::Range(range) = sensor.sight { Some((sensor.antenna.place?, range)) } else { None }
+        };
+        map.discs(self.sensors(true).filter_map(disc), BLUE).discs(self.sensors(false).filter_map(disc), GREY);
+        if let Points::Grid(_) = watch.points {
+            map.markers("uncoverable", Marker { shape: Shape::Circle, colour: GREY, radius: 1.8 }, points(false));
+        } else {
+            map.markers("target", Marker::TARGET, points(true)).markers("uncoverable", Marker::TROUBLE, points(false));
+        }
+        map.markers("sensor", Marker { shape: Shape::Circle, colour: INK, radius: 2.4 }, sensors(true));
+        map.markers("unreachable", Marker { shape: Shape::Ring, colour: RED, radius: 3.6 }, sensors(false));
+        map.markers("sink", Marker::SINK, scenario.sink.map(|place| (place, "sink")));
+        map.draw()
+    }
+}
+
+/// The first sensors as they were read, and what all are equipped with.
+fn sensor_lines(scenario: &Scenario) -> [(&'static str, String); 2] {
+    let sensors = &scenario.sensors;
+    let shown = |sensor: &SensorSpec| {
+        sensor.antenna.place.map_or(sensor.name.clone(), |place| format!("{} at {}", sensor.name, at(place)))
+    };
+    let mut first: Vec<String> = sensors.iter().take(2).map(shown).collect();
+    first.extend((sensors.len() > first.len()).then(|| "…".into()));
+    let span = |what: &str, unit: &str, value: fn(&SensorSpec) -> Option<f64>| {
+        let values = || sensors.iter().filter_map(value);
+        let (low, high) = (values().reduce(f64::min)?, values().reduce(f64::max)?);
+        Some(if low == high {
+            format!("{what} {} {unit}", brief(low))
+        } else {
+            format!("{what} {} to {} {unit}", brief(low), brief(high))
+        })
+    };
+    let links = scenario.radio.links.as_ref().map(|links| counted(links.len(), "measured link"));
+    let equipment = [
+        span("sensing range", "m", |sensor| if let Sight::Range(range) = sensor.sight { Some(range.0) } else { None }),
+        links.or(span("radio range", "m", |sensor| sensor.antenna.range.map(|range| range.0))),
+        span("battery", "J", |sensor| Some(sensor.battery.0)),
+    ];
+    [("Sensors", format!("{}: {}", sensors.len(), first.join(", "))), ("", some_of(equipment.into_iter().flatten()))]
+}
+
+/// To three decimals at most.
+fn brief(number: f64) -> f64 {
+    (number * 1e3).round() / 1e3 + 0.0
+}
+
+fn at(place: Point) -> String {
+    format!("({}, {})", brief(place.x), brief(place.y))
+}
