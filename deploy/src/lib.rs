@@ -4,6 +4,7 @@ mod cli;
 mod failure;
 mod papers;
 mod placement;
+mod real;
 mod record;
 mod scenario;
 mod sim;

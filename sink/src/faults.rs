@@ -15,6 +15,9 @@ pub trait Injector: Send + Sync {
 
     /// Brings crashed nodes back now.
     async fn restart(&self, nodes: Vec<String>) -> Result<String, Refusal>;
+
+    /// Ends every fault in force.
+    async fn heal(&self) -> Result<String, Refusal>;
 }
 
 /// One thing that an [`Injector`] may be able to do.

@@ -2,15 +2,19 @@
 
 mod check;
 mod completions;
+mod fault;
 mod init;
 mod papers;
+mod participant;
 mod plan;
+mod run;
 mod sim;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use wakefield_node::versioned::BadFile;
 
 use crate::failure::BadInput;
 
@@ -24,7 +28,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    // run
+    Run(run::Args),
     Sim(sim::Args),
 
     /// Read a scenario, and name what nothing covers and who cannot reach the sink
@@ -35,7 +39,7 @@ enum Command {
     /// Work out covers, schedules, trees and placements, with no network
     #[command(subcommand)]
     Plan(plan::Planner),
-    // fault
+    Fault(fault::Args),
 
     // sweep
 
@@ -45,8 +49,8 @@ enum Command {
     // report, export
 
     // deploy
-
-    // node, sink
+    Node(participant::NodeArgs),
+    Sink(participant::SinkArgs),
     /// Print a script that completes commands and flags in your shell
     Completions(completions::Completions),
 }
@@ -54,14 +58,14 @@ enum Command {
 impl Command {
     fn execute(self) -> anyhow::Result<()> {
         match self {
-            // run
+            Self::Run(args) => args.execute(),
             Self::Sim(args) => args.execute(),
 
             Self::Check(check) => check.execute(),
 
             Self::Init(init) => init.execute(),
             Self::Plan(planner) => planner.execute(),
-            // fault
+            Self::Fault(args) => args.execute(),
 
             // sweep
 
@@ -70,8 +74,8 @@ impl Command {
             // report, export
 
             // deploy
-
-            // node, sink
+            Self::Node(args) => args.execute(),
+            Self::Sink(args) => args.execute(),
             Self::Completions(completions) => completions.execute(),
         }
     }
@@ -87,5 +91,5 @@ pub fn main() -> ExitCode {
     }
     // If standard error is closed too, the status is all that is left to say it with.
     let _ = writeln!(io::stderr(), "error: {error:#}");
-    ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
+    ExitCode::from(if error.is::<BadInput>() || error.is::<BadFile>() { 2 } else { 1 })
 }

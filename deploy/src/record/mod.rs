@@ -16,6 +16,7 @@ pub(crate) use reach::Topology;
 use summary::OutOfReach;
 pub(crate) use summary::{Readings, Summary, percent};
 pub(crate) use truth::{Note, Truth};
+use wakefield_node::transport::Traffic;
 use wakefield_proto::fault::Role;
 use wakefield_proto::units::{NodeId, Round};
 
@@ -119,6 +120,11 @@ impl Recorder {
     /// The coverage if every running sensor woke and took a working route.
     pub fn possible_coverage(&mut self) -> f64 {
         self.truth.possible_coverage()
+    }
+
+    /// Notes what the links of a real run carried.
+    pub fn carried(&mut self, traffic: Traffic) {
+        self.summary.wire = Some(traffic);
     }
 
     /// Makes the rounds closed so far visible to readers of the folder.

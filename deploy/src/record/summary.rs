@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use serde::{Deserialize, Serialize};
+use wakefield_node::transport::Traffic;
 use wakefield_proto::energy::Ledger;
 use wakefield_proto::setup::Policy;
 use wakefield_proto::units::Joules;
@@ -34,6 +35,9 @@ pub(crate) struct Summary {
     /// What all sensors spent.
     pub energy: Ledger,
     pub energy_left: Joules,
+    /// What all nodes of a real run sent and refused.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wire: Option<Traffic>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -72,6 +76,7 @@ impl Summary {
             ("Batteries", vec![self.battery_line()]),
             ("Readings", vec![self.readings.line()]),
             ("Energy", self.energy_lines()),
+            ("Wire", self.wire.iter().flat_map(wire_lines).collect()),
         ];
         for (label, lines) in rows {
             for (index, line) in lines.iter().enumerate() {
@@ -161,6 +166,23 @@ impl Readings {
         }
         line
     }
+}
+
+fn wire_lines(wire: &Traffic) -> Vec<String> {
+    let kilo = |bytes: u64| format!("{} kB", grouped(bytes.div_ceil(1000)));
+    let (quic, connections) = (kilo(wire.quic_bytes), counted(wire.connections, "connection"));
+    let (copies, upkeep) = (kilo(wire.beacon_bytes), kilo(wire.upkeep_bytes));
+    let mut lines = vec![
+        format!(
+            "datagrams: {} in the energy model, {quic} in QUIC over {connections}",
+            kilo(wire.model_datagram_bytes)
+        ),
+        format!("beacons: {} in the energy model, {copies} in copies; upkeep: {upkeep}", kilo(wire.model_beacon_bytes)),
+    ];
+    let refused = wire.refused.counts().into_iter().filter(|&(_, count)| count > 0);
+    let refused: Vec<String> = refused.map(|(cause, count)| format!("{} {cause}", grouped(count))).collect();
+    lines.extend((!refused.is_empty()).then(|| format!("refused: {}", refused.join(", "))));
+    lines
 }
 
 /// Rounds down, so that a near miss never reads as the goal, or as all.

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use wakefield_proto::fault::{Fault, Role, TimedFault, Victims};
-use wakefield_proto::units::{NodeId, Round};
+use wakefield_proto::units::{NodeId, Round, SINK_NAME};
 
 use super::keys::{Entry, Section};
 use super::limits;
@@ -32,7 +32,7 @@ pub(super) const ROLES: [(&str, Role); 4] =
 const LONGEST_DELAY: Duration = Duration::from_secs(600);
 
 pub(super) fn read(loader: &mut Loader, scenario: &Scenario) -> Result<Vec<TimedFault>, BadInput> {
-    let checker = Checker { scenario, directory: scenario.directory() };
+    let checker = Checker::new(scenario.names().collect(), scenario.area.is_some());
     let mut faults = Vec::new();
     for section in loader.sections("fault")? {
         let (kind, entry) = section.one_of(KINDS)?.ok_or_else(|| {
@@ -93,9 +93,14 @@ impl Scenario {
     /// Refuses a fault that cannot happen in this network. In the one returned, the sink is called `sink`.
     pub fn check_fault(&self, timed: &TimedFault) -> Result<TimedFault, BadInput> {
         check_span(timed.at, timed.until)?;
-        let checker = Checker { scenario: self, directory: self.directory() };
-        Ok(TimedFault { fault: checker.fault(&timed.fault)?, ..*timed })
+        let fault = check_fault_among(&timed.fault, self.names().collect(), self.area.is_some())?;
+        Ok(TimedFault { fault, ..*timed })
     }
+}
+
+/// The same check where there is no scenario, only the nodes' ids and then any alias.
+pub(crate) fn check_fault_among(fault: &Fault, names: Vec<(&str, NodeId)>, placed: bool) -> Result<Fault, BadInput> {
+    Checker::new(names, placed).fault(fault)
 }
 
 fn check_span(at: Round, until: Option<Round>) -> Result<(), BadInput> {
@@ -109,11 +114,17 @@ fn check_span(at: Round, until: Option<Round>) -> Result<(), BadInput> {
 }
 
 struct Checker<'a> {
-    scenario: &'a Scenario,
+    names: Vec<(&'a str, NodeId)>,
+    /// Whether the nodes have positions.
+    placed: bool,
     directory: HashMap<&'a str, NodeId>,
 }
 
-impl Checker<'_> {
+impl<'a> Checker<'a> {
+    fn new(names: Vec<(&'a str, NodeId)>, placed: bool) -> Self {
+        Self { directory: names.iter().copied().collect(), names, placed }
+    }
+
     fn fault(&self, fault: &Fault) -> Result<Fault, BadInput> {
         let mut fault = fault.clone();
         match &mut fault {
@@ -138,7 +149,7 @@ impl Checker<'_> {
             }
             Fault::Move { victims, to } => {
                 self.victims(victims, Some("the sink cannot be moved: it is mains-powered"))?;
-                if self.scenario.area.is_none() {
+                if !self.placed {
                     return Err(BadInput::new("nothing can move on a field without positions")
                         .help("give the sensors' file x and y columns"));
                 }
@@ -164,19 +175,19 @@ impl Checker<'_> {
         if names.is_empty() {
             return Err(BadInput::new("the fault names no node").help("list ids, or choose sensors by role"));
         }
-        let mut nodes = names.iter().map(|name| self.node(name)).collect::<Result<Vec<_>, _>>()?;
+        let nodes = names.iter().map(|name| self.node(name)).collect::<Result<Vec<_>, _>>()?;
         if let Some(reason) = not_the_sink.filter(|_| nodes.contains(&NodeId::SINK)) {
             return Err(BadInput::new(reason).help("name sensors only; the sink can crash, pause, be cut off or skew"));
         }
         let mut seen = HashSet::new();
-        nodes.retain(|&node| seen.insert(node));
-        *names = nodes.into_iter().map(|node| self.scenario.name(node).into()).collect();
+        let firsts = names.iter().zip(nodes).filter(|&(_, node)| seen.insert(node));
+        *names = firsts.map(|(name, node)| if node == NodeId::SINK { SINK_NAME } else { name }.to_owned()).collect();
         Ok(())
     }
 
     fn node(&self, name: &str) -> Result<NodeId, BadInput> {
         self.directory.get(name).copied().ok_or_else(|| {
-            let known = || self.scenario.names().map(|(name, _)| name);
+            let known = || self.names.iter().map(|&(name, _)| name);
             BadInput::new(format!("no node has the id {}", quoted(name))).help(match nearest(name, known()) {
                 Some(meant) => format!("did you mean {}?", quoted(meant)),
                 None => format!("the nodes are {}", some_of(known())),

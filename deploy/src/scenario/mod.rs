@@ -19,6 +19,7 @@ mod text;
 mod wording;
 mod write;
 
+pub(crate) use faults::check_fault_among;
 pub(crate) use load::{Loaded, Overrides};
 pub(crate) use model::{Area, BatteryFile, Board, CommandLine, Links, Radio, Scenario, Source};
 pub(crate) use starter::starter;

@@ -84,6 +84,7 @@ pub(super) fn routes() -> Router<Arc<Api>> {
         .route("/api/readings", get(readings))
         .route("/api/faults", post(inject))
         .route("/api/restart", post(restart))
+        .route("/api/heal", post(heal))
         .fallback(async |uri: Uri| missing(uri.path()))
         .method_not_allowed_fallback(async |method: Method, uri: Uri| {
             Problem(StatusCode::METHOD_NOT_ALLOWED, format!("{} does not take {method}", uri.path()))
@@ -302,6 +303,10 @@ async fn restart(State(api): Shared, headers: HeaderMap, body: Result<Json<Resta
     let Json(RestartRequest { nodes }) = body?;
     offered(injector, FaultKind::Restart)?;
     outcome(injector.restart(nodes).await)
+}
+
+async fn heal(State(api): Shared, headers: HeaderMap) -> Answer {
+    outcome(api.injector(&headers)?.heal().await)
 }
 
 fn offered(injector: &dyn Injector, kind: FaultKind) -> Result<(), Problem> {

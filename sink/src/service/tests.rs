@@ -38,6 +38,10 @@ impl Injector for Crasher {
     async fn restart(&self, _: Vec<String>) -> Result<String, Refusal> {
         unreachable!("it was not offered")
     }
+
+    async fn heal(&self) -> Result<String, Refusal> {
+        Ok("healed".into())
+    }
 }
 
 struct Bench {

@@ -1,0 +1,48 @@
+//! `wakefield node` and `wakefield sink`.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use crate::real::SinkConfig;
+
+/// Run one sensor from its own configuration
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  wakefield node /etc/wakefield/node.json")]
+pub(super) struct NodeArgs {
+    /// The sensor's file, as `wakefield deploy` writes it
+    config: PathBuf,
+    #[arg(long, hide = true)]
+    launched: bool,
+}
+
+impl NodeArgs {
+    pub fn execute(self) -> anyhow::Result<()> {
+        wakefield_node::run(&self.config, self.launched)
+    }
+}
+
+/// Run the sink from its own configuration
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  wakefield sink /etc/wakefield/sink.json --http 127.0.0.1:9000")]
+pub(super) struct SinkArgs {
+    /// The sink's file, as `wakefield deploy` writes it
+    config: PathBuf,
+    /// Serve the dashboard here, in place of where the file says; port 0 takes a free one
+    #[arg(long, value_name = "ADDR")]
+    http: Option<SocketAddr>,
+    /// A host name that browsers may reach the dashboard by; may be repeated
+    #[arg(long, value_name = "NAME")]
+    http_name: Vec<String>,
+    #[arg(long, hide = true)]
+    launched: bool,
+}
+
+impl SinkArgs {
+    pub fn execute(self) -> anyhow::Result<()> {
+        let mut config = SinkConfig::open(&self.config)?;
+        let service = &mut config.service;
+        service.http = self.http.unwrap_or(service.http);
+        service.hosts.extend(self.http_name);
+        config.run(self.launched)
+    }
+}

@@ -1,0 +1,106 @@
+//! `wakefield run`.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use indicatif::{ProgressBar, ProgressStyle};
+use wakefield_node::config::ROUND_LENGTHS;
+use wakefield_proto::fault::Role;
+
+use crate::real::{Launch, Launcher};
+use crate::record::{self, percent};
+use crate::scenario::{Overrides, Scenario};
+use crate::timeline::Roster;
+
+/// How often the status is printed where standard error is no terminal.
+const STATUS_EVERY: Duration = Duration::from_secs(10);
+
+/// Run the network as real processes on loopback: one for each sensor, and one for the sink
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  wakefield run
+  wakefield run field.toml --round 250ms --rounds 200 --out runs/first")]
+pub(super) struct Args {
+    /// The scenario; left out, a built-in one
+    scenario: Option<PathBuf>,
+    /// The length of a round
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = round_length)]
+    round: Duration,
+    /// Stop after this many rounds [default: the scenario's, or when nothing can be covered any more]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: Option<u32>,
+    /// Use this seed in place of the scenario's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// A new or empty folder for the run [default: the next of runs/1, runs/2, ...]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Serve the dashboard here; port 0 takes a free one [default: 127.0.0.1:8080, or a free port if that is taken]
+    #[arg(long, value_name = "ADDR")]
+    http: Option<SocketAddr>,
+    /// A host name that browsers may reach the dashboard by; may be repeated
+    #[arg(long, value_name = "NAME")]
+    http_name: Vec<String>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub fn execute(self) -> anyhow::Result<()> {
+        let overrides = Overrides { seed: self.seed, rounds: self.rounds, ..Overrides::default() };
+        let scenario = Scenario::open(self.scenario.as_deref(), &overrides)?;
+        let program = std::env::current_exe().context("cannot find this program, to start the nodes with")?;
+        let launch = Launch {
+            http: self.http,
+            http_names: self.http_name,
+            catch_signals: true,
+            ..Launch::new(program, self.out.unwrap_or_else(record::fresh_folder), self.round)
+        };
+        let mut launcher = Launcher::start(&scenario, &launch)?;
+        let (processes, folder) = (scenario.sensors.len() + 1, launch.folder.display());
+        say(&format!("Running {processes} processes with seed {}, into {folder}", scenario.seed));
+        say(&format!("Dashboard: {}", launcher.dashboard()));
+        follow(&mut launcher)?;
+        Ok(launcher.finish()?.print(&mut io::stdout().lock(), self.json)?)
+    }
+}
+
+/// The length of a round, for every command that takes one.
+pub(super) fn round_length(text: &str) -> Result<Duration, String> {
+    let length = humantime::parse_duration(text).map_err(|_| "write a time with its unit, as in 250ms or 2s")?;
+    if ROUND_LENGTHS.contains(&length) { Ok(length) } else { Err("a round lasts from 10ms to 24h".into()) }
+}
+
+fn follow(launcher: &mut Launcher) -> anyhow::Result<()> {
+    let bar = ProgressBar::no_length().with_style(ProgressStyle::with_template("{wide_msg}")?);
+    let mut printed = Instant::now();
+    while !launcher.is_over() {
+        launcher.step()?;
+        launcher.news().iter().for_each(|news| bar.suspend(|| say(news)));
+        bar.set_message(status(launcher));
+        if bar.is_hidden() && printed.elapsed() >= STATUS_EVERY {
+            printed = Instant::now();
+            say(&bar.message());
+        }
+    }
+    bar.finish_and_clear();
+    Ok(())
+}
+
+fn status(launcher: &Launcher) -> String {
+    let truth = launcher.truth();
+    let of = truth.scenario().rounds.map(|rounds| format!(" of {rounds}")).unwrap_or_default();
+    let [awake, heads, asleep] = [Role::Awake, Role::Head, Role::Asleep].map(|role| truth.in_role(role).count());
+    let down = truth.nodes().filter(|&node| truth.is_down(node)).count();
+    let (round, coverage) = (launcher.round(), percent(truth.coverage()));
+    format!("round {round}{of}: coverage {coverage}; awake {awake}, heads {heads}, asleep {asleep}, down {down}")
+}
+
+/// A terminal that has gone is no reason to lose the run.
+fn say(line: &str) {
+    let _ = writeln!(io::stderr(), "{line}");
+}

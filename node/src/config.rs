@@ -1,0 +1,179 @@
+//! A sensor's configuration file, and the part of it that the sink's shares.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use wakefield_proto::setup::SensorSetup;
+use wakefield_proto::units::NodeId;
+
+use crate::medium::Reception;
+use crate::versioned::{BadFile, Versioned};
+
+/// The lengths of a round that a node accepts. Timers tick in milliseconds, which sets the least.
+pub const ROUND_LENGTHS: std::ops::RangeInclusive<Duration> = Duration::from_millis(10)..=Duration::from_secs(86_400);
+
+/// All that one sensor's process starts from. Relative paths start at the file's folder.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NodeConfig {
+    pub version: u32,
+    /// The file that holds the battery and the count of restarts.
+    pub state: PathBuf,
+    /// The state is written in every round, and forced to the disk in every so many; 0 is never.
+    pub flush_every: u32,
+    pub hardware: Hardware,
+    pub station: StationConfig,
+    pub sensor: SensorSetup,
+}
+
+/// How a node, sensor or sink, reaches the others.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct StationConfig {
+    /// One UDP port carries QUIC and beacons.
+    pub listen: SocketAddr,
+    /// The file of this node's [`Key`](crate::keys::Key).
+    pub key: PathBuf,
+    pub round_seconds: f64,
+    /// The sink's `host:port`, for its directory. `None` at the sink itself.
+    pub sink: Option<String>,
+    /// The `host:port` of each node that beacons go to at first.
+    pub neighbours: BTreeMap<NodeId, String>,
+    #[serde(default)]
+    pub revoked: Vec<NodeId>,
+    /// What is dropped on arrival, so that a LAN can stand for a field.
+    #[serde(default)]
+    pub reception: Reception,
+    /// Whether faults that the sink passes on are obeyed.
+    #[serde(default)]
+    pub faults: bool,
+}
+
+/// What a sensor reads and switches.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Hardware {
+    /// Each channel's source, by the channel's name.
+    pub sources: BTreeMap<String, Source>,
+    /// Gives the share of a full battery that is left, from 0 to 1.
+    pub battery: Option<Probe>,
+    /// A program and its arguments, run on waking.
+    pub wake: Vec<String>,
+    /// A program and its arguments, run on going to sleep.
+    pub sleep: Vec<String>,
+    /// How long a probe or a command may take. Left out: half a round.
+    pub timeout_seconds: Option<f64>,
+}
+
+/// Where a channel's values come from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Source {
+    /// The simulator's made-up values.
+    Synthetic,
+    /// A value a round, repeated at the end. `None` is a gap.
+    Trace(Vec<Option<f64>>),
+    Probe(Probe),
+}
+
+/// A number from a file or from a command's output, times `scale`, plus `offset`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Probe {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub file: Option<PathBuf>,
+    /// A program and its arguments, in place of a file. No shell reads them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub command: Vec<String>,
+    pub scale: f64,
+    pub offset: f64,
+}
+
+impl Default for Probe {
+    fn default() -> Self {
+        Self { file: None, command: Vec::new(), scale: 1.0, offset: 0.0 }
+    }
+}
+
+impl Versioned for NodeConfig {
+    const VERSION: u32 = 1;
+    const SECRET: bool = false;
+}
+
+impl NodeConfig {
+    /// Reads and checks the file, and makes its paths start at its folder.
+    pub fn open(path: &Path) -> Result<Self, BadFile> {
+        let mut config = Self::load(path)?;
+        config.station.settle(path)?;
+        config.check().map_err(|cause| BadFile::new(path, cause))?;
+        config.state = beside(path, &config.state);
+        for file in config.hardware.probes().filter_map(|probe| probe.file.as_mut()) {
+            *file = beside(path, file);
+        }
+        Ok(config)
+    }
+
+    fn check(&mut self) -> Result<(), String> {
+        let (channels, sources) = (&self.sensor.rules.channels, &self.hardware.sources);
+        if let Some(name) = sources.keys().find(|&name| channels.iter().all(|channel| channel.name != *name)) {
+            let known: Vec<&str> = channels.iter().map(|channel| channel.name.as_str()).collect();
+            return Err(format!("hardware.sources names {name:?}, but the channels are {known:?}"));
+        }
+        if let Some(channel) = channels.iter().find(|channel| !sources.contains_key(&channel.name)) {
+            return Err(format!("hardware.sources has nothing for the channel {:?}", channel.name));
+        }
+        if self.hardware.probes().any(|probe| probe.file.is_some() != probe.command.is_empty()) {
+            return Err("a probe takes either \"file\" or \"command\"".into());
+        }
+        if self.hardware.timeout_seconds.is_some_and(|seconds| !(0.001..=86_400.0).contains(&seconds)) {
+            return Err("hardware.timeout_seconds must be from 0.001 to 86400".into());
+        }
+        Ok(())
+    }
+}
+
+impl Hardware {
+    fn probes(&mut self) -> impl Iterator<Item = &mut Probe> {
+        let of_channels = self.sources.values_mut().filter_map(|source| match source {
+            Source::Probe(probe) => Some(probe),
+            Source::Synthetic | Source::Trace(_) => None,
+        });
+        of_channels.chain(&mut self.battery)
+    }
+}
+
+impl StationConfig {
+    /// Checks what was read from the file at `path`, and makes the key's path start at its folder.
+    pub fn settle(&mut self, path: &Path) -> Result<(), BadFile> {
+        self.key = beside(path, &self.key);
+        self.check().map_err(|cause| BadFile::new(path, cause))
+    }
+
+    fn check(&self) -> Result<(), String> {
+        if !ROUND_LENGTHS.contains(&self.round()) {
+            return Err("station.round_seconds must be from 0.01 to 86400".into());
+        }
+        let mut shares = self.reception.links.iter().flat_map(BTreeMap::values).chain([&self.reception.loss]);
+        if shares.any(|share| !(0.0..=1.0).contains(share)) {
+            return Err("station.reception holds shares, from 0 to 1".into());
+        }
+        let has_port = |address: &str| address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+        match self.neighbours.values().chain(&self.sink).find(|address| !has_port(address)) {
+            Some(address) => Err(format!("{address:?} is not an address: write host:port")),
+            None => Ok(()),
+        }
+    }
+
+    /// The length of a round.
+    pub fn round(&self) -> Duration {
+        Duration::try_from_secs_f64(self.round_seconds).unwrap_or_default()
+    }
+}
+
+/// `path` as seen from the folder of `file`.
+pub fn beside(file: &Path, path: &Path) -> PathBuf {
+    file.parent().unwrap_or(Path::new("")).join(path)
+}

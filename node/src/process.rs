@@ -1,0 +1,149 @@
+//! A sensor's process: its machine, joined to a station, its hardware and its state on disk.
+
+use std::path::Path;
+
+use anyhow::Context;
+use tracing::Level;
+use wakefield_proto::units::{Antenna, Metres};
+
+use crate::config::NodeConfig;
+use crate::hardware::{Instruments, Measured};
+use crate::orders::{Blow, Orders};
+use crate::sensor::{Account, Sensor, SensorEffect};
+use crate::state::{Kept, StateFile};
+use crate::station::{self, Berth, Station, Turn};
+
+/// Runs the sensor of this configuration file until it is told to stop or its battery is spent.
+/// `launched` is for the children of `wakefield run`.
+pub fn run(path: &Path, launched: bool) -> anyhow::Result<()> {
+    let config = NodeConfig::open(path)?;
+    crate::log::start(&config.sensor.spec.name, if launched { Level::WARN } else { Level::INFO });
+    station::block_on(async {
+        match Process::start(config, launched).await? {
+            Some(process) => process.work().await,
+            None => Ok(()),
+        }
+    })
+}
+
+struct Process {
+    station: Station<Sensor>,
+    instruments: Instruments,
+    state_file: StateFile,
+    range: Option<Metres>,
+    last_blow: u64,
+    /// As last stored and reported.
+    account: Option<Account>,
+    failed_writes: u64,
+}
+
+impl Process {
+    async fn start(config: NodeConfig, launched: bool) -> anyhow::Result<Option<Self>> {
+        let NodeConfig { state: path, flush_every, hardware, station, sensor: setup, .. } = config;
+        let (seed, range, listen) = (setup.seed, setup.spec.antenna.range, station.listen);
+        let mut instruments = Instruments::new(hardware, &setup, station.round());
+        let berth = Berth::open(setup.id, station, launched)?;
+        let (mut state_file, kept) = StateFile::open(&path, &setup.spec.name, flush_every)?;
+        let (mut stored, last_blow) = (kept.map(|kept| kept.sensor), kept.map_or(0, |kept| kept.last_blow));
+        // The battery may have been charged or changed since it ran out.
+        if let Some(stored) = &mut stored
+            && instruments.gauge()
+            && let Some(Measured::Battery(left)) = instruments.next().await
+        {
+            stored.energy_left = left;
+        }
+        let sensor = Sensor::new(setup, stored);
+        let state = sensor.state();
+        state_file
+            .write(Kept { sensor: state, last_blow })
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        tracing::info!("start {} on UDP {listen}, with {:.1} J left", state.boots, state.energy_left.0);
+        let station = berth.start(sensor, Antenna { place: state.place, range }, seed, state.boots).await?;
+        Ok(station.map(|station| Self {
+            station,
+            instruments,
+            state_file,
+            range,
+            last_blow,
+            account: None,
+            failed_writes: 0,
+        }))
+    }
+
+    async fn work(mut self) -> anyhow::Result<()> {
+        loop {
+            // A machine takes a new input only when it has said all about the last.
+            let at_rest = self.station.driver.is_at_rest();
+            let turn = tokio::select! {
+                turn = self.station.next() => turn,
+                measured = self.instruments.next(), if at_rest => {
+                    self.take(measured);
+                    continue;
+                }
+            };
+            match turn {
+                Turn::Effect(SensorEffect::Sample { round, channel }) => {
+                    self.take(self.instruments.sample(round, channel))
+                }
+                Turn::Effect(SensorEffect::Power(on)) => self.instruments.switch(on),
+                Turn::Effect(SensorEffect::Empty) => break tracing::info!("the battery is spent"),
+                Turn::Settled => self.settle(),
+                Turn::Orders(orders) => self.suffer(&orders),
+                Turn::Stop => break,
+            }
+        }
+        self.record();
+        self.instruments.switch(false);
+        self.instruments.settle().await;
+        Ok(())
+    }
+
+    fn take(&mut self, measured: Option<Measured>) {
+        match measured {
+            Some(Measured::Sample { round, channel, value }) => {
+                self.station.driver.act(|sensor, now| sensor.sampled(now, round, channel, value));
+            }
+            Some(Measured::Battery(left)) => self.station.driver.act(|sensor, now| sensor.gauge(now, left)),
+            None => {}
+        }
+    }
+
+    fn suffer(&mut self, orders: &Orders) {
+        for &(mark, blow) in orders.blows_after(self.last_blow) {
+            match blow {
+                Blow::Drain(joules) => self.station.driver.act(|sensor, now| sensor.drain(now, joules)),
+                Blow::Move(to) => {
+                    self.station.driver.act(|sensor, now| sensor.carry(now, to));
+                    self.station.driver.relocate(Antenna { place: Some(to), range: self.range });
+                }
+            }
+            self.last_blow = mark;
+            self.record();
+        }
+    }
+
+    /// An account names its round, so it changes at least once in each.
+    fn settle(&mut self) {
+        let account = self.station.driver.machine().account();
+        if self.account.is_none_or(|last| last.round != account.round) {
+            self.instruments.gauge();
+        }
+        if self.account != Some(account) {
+            self.record();
+        }
+    }
+
+    fn record(&mut self) {
+        let sensor = self.station.driver.machine();
+        let (account, state) = (sensor.account(), sensor.state());
+        self.account = Some(account);
+        // A full or failing disk is no reason to stop sensing.
+        if let Err(error) = self.state_file.write(Kept { sensor: state, last_blow: self.last_blow }) {
+            self.failed_writes += 1;
+            if crate::log::is_due(self.failed_writes) {
+                tracing::warn!("cannot store the state: {error} ({} so far)", self.failed_writes);
+            }
+        }
+        self.station.report(Some((account, state)));
+    }
+}

@@ -1,0 +1,182 @@
+//! A sensor's state on disk, which a power cut in the middle of a write cannot spoil.
+//!
+//! The file has two slots of 4,096 bytes. Each holds one line: a checksum, a space, and JSON. One
+//! slot is known to be on the disk and is left alone. Writes go to the other, and the two change
+//! places whenever that one has been flushed. The sound slot with the higher serial number counts.
+
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use ring::digest::{SHA256, digest};
+use serde::{Deserialize, Serialize};
+
+use crate::sensor::SensorState;
+use crate::versioned::{BadFile, Versioned};
+
+/// A disk's block, so that writing one slot never touches the other.
+const SLOT_BYTES: usize = 4096;
+
+/// What a sensor's process keeps.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Kept {
+    pub sensor: SensorState,
+    /// The mark of the last injected blow that it took.
+    pub last_blow: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Slot {
+    version: u32,
+    serial: u64,
+    name: String,
+    kept: Kept,
+}
+
+impl Versioned for Slot {
+    const VERSION: u32 = 1;
+    const SECRET: bool = false;
+}
+
+pub(crate) struct StateFile {
+    file: File,
+    name: String,
+    serial: u64,
+    /// The slot that writes go to.
+    working: u64,
+    flush_every: u32,
+    /// Writes since this start.
+    writes: u32,
+}
+
+impl StateFile {
+    /// Opens or makes the file of the sensor with this id, and holds it against a second process.
+    pub fn open(path: &Path, name: &str, flush_every: u32) -> Result<(Self, Option<Kept>), BadFile> {
+        let bad = |cause: String| BadFile::new(path, cause);
+        let (file, bytes) = take(path, flush_every > 0).map_err(|error| bad(error.to_string()))?;
+        let mut slots = Vec::new();
+        for (index, json) in (0..).zip(bytes.chunks(SLOT_BYTES)).filter_map(|(index, slot)| Some((index, sound(slot)?)))
+        {
+            slots.push((index, Slot::parse(json).map_err(bad)?));
+        }
+        let newest = slots.into_iter().max_by_key(|(_, slot)| slot.serial);
+        match &newest {
+            // Without a second slot, it was the very first write that was cut short.
+            None if bytes.len() > SLOT_BYTES => {
+                return Err(bad("this is no sensor's state, or it is damaged: remove it to start afresh".into()));
+            }
+            Some((_, slot)) if slot.name != name => {
+                return Err(bad(format!("this is the state of {:?}, not of {name:?}", slot.name)));
+            }
+            _ => {}
+        }
+        let (serial, working) = newest.as_ref().map_or((0, 0), |(index, slot)| (slot.serial, 1 - index));
+        let state_file = Self { file, name: name.to_owned(), serial, working, flush_every, writes: 0 };
+        Ok((state_file, newest.map(|(_, slot)| slot.kept)))
+    }
+
+    /// Writes, and flushes on the first call and then as often as was asked for.
+    pub fn write(&mut self, kept: Kept) -> io::Result<()> {
+        self.serial += 1;
+        let slot = Slot { version: Slot::VERSION, serial: self.serial, name: self.name.clone(), kept };
+        let json = serde_json::to_string(&slot)?;
+        let line = format!("{} {json}\n", checksum(json.as_bytes()));
+        self.file.write_all_at(line.as_bytes(), self.working * SLOT_BYTES as u64)?;
+        if self.writes.checked_rem(self.flush_every) == Some(0) {
+            self.file.sync_data()?;
+            self.working = 1 - self.working;
+        }
+        self.writes = self.writes.wrapping_add(1);
+        Ok(())
+    }
+}
+
+/// The locked file and its slots. With `flush`, both it and its name are then safely on the disk.
+fn take(path: &Path, flush: bool) -> io::Result<(File, Vec<u8>)> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    fs::create_dir_all(folder)?;
+    let file = OpenOptions::new().read(true).write(true).create(true).truncate(false).open(path)?;
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        return Err(io::Error::other("another process is running this sensor"));
+    }
+    let mut bytes = Vec::new();
+    (&file).take(2 * SLOT_BYTES as u64).read_to_end(&mut bytes)?;
+    if flush {
+        file.sync_all()?;
+        File::open(folder)?.sync_all()?;
+    }
+    Ok((file, bytes))
+}
+
+/// The JSON of a slot that was written whole.
+fn sound(slot: &[u8]) -> Option<&[u8]> {
+    let line = slot.split(|&byte| byte == b'\n').next()?;
+    let (sum, json) = str::from_utf8(line).ok()?.split_once(' ')?;
+    (sum == checksum(json.as_bytes())).then_some(json.as_bytes())
+}
+
+/// The first 8 bytes of the SHA-256, in hexadecimal.
+fn checksum(json: &[u8]) -> String {
+    digest(&SHA256, json).as_ref()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use wakefield_proto::units::Round;
+
+    use super::*;
+
+    fn in_round(round: u32) -> Kept {
+        Kept { sensor: SensorState { round: Round(round), ..SensorState::default() }, last_blow: 0 }
+    }
+
+    fn reopen(bytes: &[u8]) -> Result<Option<Kept>, String> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, bytes).unwrap();
+        StateFile::open(file.path(), "s1", 0).map(|(_, kept)| kept).map_err(|error| error.to_string())
+    }
+
+    /// The file after each of these rounds.
+    fn history(rounds: u32, flush_every: u32) -> Vec<Vec<u8>> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let (mut state, _) = StateFile::open(file.path(), "s1", flush_every).unwrap();
+        (0..rounds).map(|round| state.write(in_round(round)).and_then(|()| fs::read(&file)).unwrap()).collect()
+    }
+
+    #[test]
+    fn a_write_cut_at_any_byte_leaves_the_old_state_or_the_new() {
+        let files = [vec![Vec::new()], history(3, 1)].concat();
+        for (round, pair) in (0u32..).zip(files.windows(2)) {
+            let (old, new) = (&pair[0], &pair[1]);
+            for cut in (0..=new.len()).filter(|cut| cut % SLOT_BYTES < 400) {
+                let kept = reopen(&[&new[..cut], old.get(cut..).unwrap_or_default()].concat()).unwrap();
+                assert!(kept == round.checked_sub(1).map(in_round) || kept == Some(in_round(round)), "cut at {cut}");
+            }
+            assert_eq!(reopen(new), Ok(Some(in_round(round))));
+        }
+    }
+
+    #[test]
+    fn the_flushed_slot_is_left_alone_until_the_next_flush() {
+        let mut file = history(14, 10).pop().unwrap();
+        assert_eq!(reopen(&file), Ok(Some(in_round(13))));
+        file[..SLOT_BYTES].fill(0xff);
+        assert_eq!(reopen(&file), Ok(Some(in_round(10))));
+    }
+
+    #[test]
+    fn a_newer_damaged_foreign_or_busy_file_is_refused() {
+        let json = r#"{"version":2}"#;
+        let newer = format!("{} {json}\n", checksum(json.as_bytes()));
+        assert!(reopen(newer.as_bytes()).unwrap_err().contains("version 2"));
+        assert!(reopen(&[b'x'; 5000]).unwrap_err().contains("damaged"));
+
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let refusal = |name| StateFile::open(file.path(), name, 0).err().unwrap().to_string();
+        fs::write(&file, &history(1, 0)[0]).unwrap();
+        assert!(refusal("s2").contains("the state of \"s1\""));
+        let _running = StateFile::open(file.path(), "s1", 0).unwrap();
+        assert!(refusal("s1").contains("another process"));
+    }
+}

@@ -1,0 +1,197 @@
+//! What the sensor's and the sink's processes share: a key, a port, a driver, injected faults, and an end.
+
+use std::net::UdpSocket;
+use std::time::SystemTime;
+
+use anyhow::Context;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::time::{Instant, sleep_until};
+use wakefield_proto::machine::Machine;
+use wakefield_proto::units::{Antenna, NodeId};
+
+use crate::config::StationConfig;
+use crate::driver::{Clock, Driver, Step};
+use crate::keys::Key;
+use crate::medium::Medium;
+use crate::orders::Orders;
+use crate::sensor::{Account, SensorState};
+use crate::tether::{Command, Report, Tether, line};
+use crate::transport::{Transport, Udp};
+use crate::versioned::{BadFile, Versioned};
+
+/// Runs a node's process on one thread.
+pub fn block_on<R>(node: impl Future<Output = anyhow::Result<R>>) -> anyhow::Result<R> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().max_io_events_per_tick(16).build()?;
+    let outcome = runtime.block_on(Box::pin(node));
+    // A probe or a name server that hangs must not hold up the end.
+    runtime.shutdown_background();
+    outcome
+}
+
+/// A node that has its key and its port, but no machine yet.
+pub struct Berth {
+    id: NodeId,
+    key: Key,
+    socket: UdpSocket,
+    config: StationConfig,
+    ends: Ends,
+}
+
+/// A node at work.
+pub struct Station<M> {
+    pub driver: Driver<M, Udp>,
+    ends: Ends,
+    obeys_the_sink: bool,
+}
+
+/// What a station leaves to its owner.
+pub enum Turn<Effect> {
+    Effect(Effect),
+    /// The machine's state may have changed.
+    Settled,
+    /// Air and clock follow these already. Their blows are the owner's to take.
+    Orders(Orders),
+    Stop,
+}
+
+/// Where commands and the word to stop come from.
+struct Ends {
+    tether: Option<Tether>,
+    signals: [Signal; 2],
+}
+
+impl Ends {
+    /// `None` is the word to stop.
+    async fn command(&mut self) -> Option<Command> {
+        let [terminate, interrupt] = &mut self.signals;
+        let command = async {
+            match &mut self.tether {
+                Some(tether) => tether.command().await,
+                None => std::future::pending().await,
+            }
+        };
+        tokio::select! {
+            command = command => command,
+            _ = terminate.recv() => None,
+            _ = interrupt.recv() => None,
+        }
+    }
+
+    fn report(&mut self, sensor: Option<(Account, SensorState)>, transport: &Udp) {
+        if let Some(tether) = &mut self.tether {
+            tether.report(&Report { sensor, traffic: transport.traffic() });
+        }
+    }
+}
+
+impl Berth {
+    /// Reads the key and binds the port, which a `launched` node is handed instead.
+    pub fn open(id: NodeId, config: StationConfig, launched: bool) -> anyhow::Result<Self> {
+        let (tether, socket) = launched.then(Tether::take).transpose()?.unzip();
+        let key = Key::load(&config.key)?;
+        if key.id != id {
+            let cause = format!("this is the key of node {}, but the configuration is that of node {id}", key.id);
+            return Err(BadFile::new(&config.key, cause).into());
+        }
+        let socket = match socket {
+            Some(socket) => socket,
+            None => {
+                UdpSocket::bind(config.listen).with_context(|| format!("cannot listen on UDP {}", config.listen))?
+            }
+        };
+        let signals = [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
+        Ok(Self { id, key, socket, config, ends: Ends { tether, signals } })
+    }
+
+    /// Greets the neighbours, and starts the machine's clock: at once, or when the launcher says.
+    /// `None` says that the word to stop came first.
+    pub async fn start<M: Machine>(
+        self,
+        machine: M,
+        antenna: Antenna,
+        seed: u64,
+        boots: u32,
+    ) -> anyhow::Result<Option<Station<M>>> {
+        let Self { id, key, socket, config, mut ends } = self;
+        let opened = Udp::open(socket, key, &config, antenna);
+        let mut transport = opened.map_err(|error| BadFile::new(&config.key, format!("unusable key: {error}")))?;
+        let mut start = ends.tether.is_none().then(Instant::now);
+        ends.report(None, &transport);
+        let start = loop {
+            tokio::select! {
+                biased;
+                () = sleep_until(start.unwrap_or_else(Instant::now)), if start.is_some() => break start,
+                command = ends.command(), if start.is_none() => match command {
+                    Some(Command::Start(at)) => start = Some(instant_of(at)),
+                    Some(Command::Orders(_)) | None => break None,
+                },
+                _ = transport.receive(), if is_to_come(start) => {}
+            }
+        };
+        let clock = start.map(|start| Clock::new(start, config.round()));
+        let medium = Medium::new(seed, id, boots, antenna, config.reception);
+        let driver = clock.map(|clock| Driver::new(machine, transport, medium, clock));
+        Ok(driver.map(|driver| Station { driver, ends, obeys_the_sink: config.faults }))
+    }
+}
+
+/// Whether the start is still to come. From then on, what arrives is the machine's.
+fn is_to_come(start: Option<Instant>) -> bool {
+    start.is_none_or(|start| Instant::now() < start)
+}
+
+/// The launcher is on the same host, so the date is a time that both can name.
+fn instant_of(date: SystemTime) -> Instant {
+    let now = Instant::now();
+    match date.duration_since(SystemTime::now()) {
+        Ok(ahead) => now + ahead,
+        Err(behind) => now.checked_sub(behind.duration()).unwrap_or(now),
+    }
+}
+
+impl<M: Machine> Station<M> {
+    /// Runs the machine until there is something for the owner to do. Dropping the future loses nothing.
+    pub async fn next(&mut self) -> Turn<M::Effect> {
+        loop {
+            let step = match self.driver.poll() {
+                Some(step) => step,
+                None => tokio::select! {
+                    biased;
+                    command = self.ends.command() => match command {
+                        Some(Command::Orders(orders)) => return self.obey(orders),
+                        Some(Command::Start(_)) => continue,
+                        None => return Turn::Stop,
+                    },
+                    step = self.driver.next() => step,
+                },
+            };
+            match step {
+                Step::Effect(effect) => return Turn::Effect(effect),
+                Step::Settled => return Turn::Settled,
+                Step::Notice(notice) if self.obeys_the_sink => {
+                    return self.obey(serde_json::from_slice(&notice).unwrap_or_default());
+                }
+                Step::Notice(_) => {}
+            }
+        }
+    }
+
+    /// At the sink: sends a node its orders, by way of the directory.
+    pub fn post(&mut self, node: NodeId, orders: Orders) {
+        if node == NodeId::SINK {
+            self.obey(orders);
+        } else {
+            self.driver.transport().post(node, line(&orders));
+        }
+    }
+
+    fn obey(&mut self, orders: Orders) -> Turn<M::Effect> {
+        self.driver.suffer(orders.air.clone(), orders.rate.unwrap_or(1.0));
+        Turn::Orders(orders)
+    }
+
+    /// Tells the launcher, if there is one, the traffic so far and a sensor's own account.
+    pub fn report(&mut self, sensor: Option<(Account, SensorState)>) {
+        self.ends.report(sensor, self.driver.transport());
+    }
+}

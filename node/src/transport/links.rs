@@ -1,0 +1,175 @@
+//! QUIC connections to the few neighbours that a node is talking with, dialled on demand.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use bytes::Bytes;
+use quinn::{Connecting, Connection, ConnectionError, Endpoint, EndpointConfig, Incoming, TokioRuntime};
+use tokio::sync::{Semaphore, mpsc};
+use tokio::task::AbortHandle;
+use tokio::time::{Instant, timeout};
+use wakefield_proto::units::NodeId;
+
+use super::socket::{Socket, canonical};
+use super::traffic::{Meter, Refusal};
+use super::{Event, frame, tls};
+use crate::keys::{Key, certified_name};
+
+/// Datagrams held for a link that is being dialled. The machine retries, so the oldest can go.
+const MOST_HELD: usize = 16;
+/// Handshakes accepted at once, which bounds the memory that strangers can take.
+const MOST_HANDSHAKES: usize = 128;
+/// A handshake takes milliseconds, unless the host is overloaded or the other end is gone.
+const HANDSHAKE_LIMIT: Duration = Duration::from_secs(3);
+
+pub(super) struct Links {
+    id: NodeId,
+    endpoint: Endpoint,
+    /// A datagram held for longer than this is dropped.
+    patience: Duration,
+    table: Mutex<BTreeMap<NodeId, Link>>,
+    events: mpsc::Sender<Event>,
+    meter: Meter,
+}
+
+enum Link {
+    Dialling { held: VecDeque<(Instant, Bytes)>, task: AbortHandle },
+    Open(Connection),
+}
+
+impl Links {
+    pub fn open(
+        key: &Key,
+        round: Duration,
+        socket: Arc<Socket>,
+        events: mpsc::Sender<Event>,
+        meter: Meter,
+    ) -> anyhow::Result<Arc<Self>> {
+        let (server, client) = tls::configure(key, frame::WIRE_VERSION, round)?;
+        let mut config = EndpointConfig::default();
+        // The socket tells QUIC from frames by the bit that greasing would clear.
+        config.grease_quic_bit(false).max_udp_payload_size(1200)?;
+        let mut endpoint = Endpoint::new_with_abstract_socket(config, Some(server), socket, Arc::new(TokioRuntime))?;
+        endpoint.set_default_client_config(client);
+        let links = Arc::new(Self { id: key.id, endpoint, patience: round, table: Mutex::default(), events, meter });
+        tokio::spawn(Arc::clone(&links).accept());
+        Ok(links)
+    }
+
+    fn table(&self) -> MutexGuard<'_, BTreeMap<NodeId, Link>> {
+        self.table.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Sends on the link to `peer`, which is dialled at `address` if there is none.
+    pub fn send(self: &Arc<Self>, peer: NodeId, address: Option<SocketAddr>, envelope: Bytes) {
+        let mut table = self.table();
+        match table.get_mut(&peer) {
+            Some(Link::Open(connection)) if connection.send_datagram(envelope.clone()).is_ok() => {}
+            Some(Link::Dialling { held, .. }) => {
+                held.drain(..held.len().saturating_sub(MOST_HELD - 1));
+                held.push_back((Instant::now(), envelope));
+            }
+            Some(Link::Open(_)) | None => {
+                let Some(address) = address else { return };
+                let Ok(connecting) = self.endpoint.connect(address, &certified_name(peer)) else { return };
+                self.meter.traffic().connections += 1;
+                let task = tokio::spawn(Arc::clone(self).dial(peer, connecting)).abort_handle();
+                table.insert(peer, Link::Dialling { held: [(Instant::now(), envelope)].into(), task });
+            }
+        }
+    }
+
+    /// Ends the link to a node that has restarted, moved or been revoked.
+    pub fn forget(&self, peer: NodeId) {
+        match self.table().remove(&peer) {
+            Some(Link::Dialling { task, .. }) => task.abort(),
+            Some(Link::Open(connection)) => connection.close(0u8.into(), b""),
+            None => {}
+        }
+    }
+
+    /// Ends every link, and with them the tasks that keep the socket open.
+    pub fn close(&self) {
+        self.endpoint.close(0u8.into(), b"");
+    }
+
+    async fn dial(self: Arc<Self>, peer: NodeId, connecting: Connecting) {
+        if let Some(connection) = self.shake_hands(connecting.remote_address(), connecting).await {
+            self.adopt(peer, &connection, self.id < peer);
+            return self.read(connection, Some(peer)).await;
+        }
+        self.table().retain(|&node, link| node != peer || matches!(link, Link::Open(_)));
+        let _ = self.events.try_send(Event::Unreachable(peer));
+    }
+
+    async fn accept(self: Arc<Self>) {
+        let room = Arc::new(Semaphore::new(MOST_HANDSHAKES));
+        while let Some(incoming) = self.endpoint.accept().await {
+            let Ok(permit) = Arc::clone(&room).try_acquire_owned() else {
+                Incoming::ignore(incoming);
+                continue;
+            };
+            let links = Arc::clone(&self);
+            tokio::spawn(async move {
+                let connection = links.shake_hands(incoming.remote_address(), incoming.into_future()).await;
+                drop(permit);
+                if let Some(connection) = connection {
+                    links.read(connection, None).await;
+                }
+            });
+        }
+    }
+
+    async fn shake_hands(
+        &self,
+        address: SocketAddr,
+        handshake: impl Future<Output = Result<Connection, ConnectionError>>,
+    ) -> Option<Connection> {
+        let outcome = timeout(HANDSHAKE_LIMIT, handshake).await.ok()?;
+        if let Some(refusal) = outcome.as_ref().err().and_then(tls::refusal) {
+            self.meter.refuse(refusal, address);
+        }
+        outcome.ok()
+    }
+
+    /// Makes this the link to `peer`. When both dial at once, both must settle on one connection:
+    /// the lower number's `prevails`, and the other falls idle.
+    fn adopt(&self, peer: NodeId, connection: &Connection, prevails: bool) {
+        let mut table = self.table();
+        match table.get(&peer) {
+            Some(Link::Open(open)) if open.close_reason().is_none() && !prevails => return,
+            Some(Link::Dialling { held, .. }) => {
+                for (_, envelope) in held.iter().filter(|(since, _)| since.elapsed() <= self.patience) {
+                    let _ = connection.send_datagram(envelope.clone());
+                }
+            }
+            Some(Link::Open(_)) | None => {}
+        }
+        table.insert(peer, Link::Open(connection.clone()));
+    }
+
+    /// Hands on what arrives until the connection ends. A caller's first datagram says who it is.
+    async fn read(&self, connection: Connection, mut peer: Option<NodeId>) {
+        while let Ok(envelope) = connection.read_datagram().await {
+            let address = canonical(connection.remote_address());
+            let vouched = frame::unwrap(envelope, false).and_then(|packet| {
+                if peer.is_none() && tls::is_certified(&connection, packet.from) {
+                    peer = Some(packet.from);
+                    self.adopt(packet.from, &connection, packet.from < self.id);
+                }
+                if peer == Some(packet.from) { Ok(packet) } else { Err(Refusal::Impostor) }
+            });
+            match vouched {
+                Ok(packet) => drop(self.events.try_send(Event::Datagram(packet, address))),
+                Err(refusal) => {
+                    self.meter.refuse(refusal, address);
+                    connection.close(0u8.into(), b"");
+                    break;
+                }
+            }
+        }
+        self.table().retain(|_, link| !matches!(link, Link::Open(open) if open.stable_id() == connection.stable_id()));
+    }
+}
