@@ -1,6 +1,7 @@
 //! Battery sensors that agree among themselves who stays awake.
 
 mod cli;
+mod compare;
 mod failure;
 mod papers;
 mod placement;

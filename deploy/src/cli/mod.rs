@@ -1,6 +1,7 @@
 //! The command line: one module for each command.
 
 mod check;
+mod compare;
 mod completions;
 mod fault;
 mod init;
@@ -42,8 +43,7 @@ enum Command {
     Fault(fault::Args),
 
     // sweep
-
-    // compare
+    Compare(compare::Args),
     /// Repeat the papers' experiments, and set each claim beside what is measured
     Papers(papers::Args),
     // report, export
@@ -68,8 +68,7 @@ impl Command {
             Self::Fault(args) => args.execute(),
 
             // sweep
-
-            // compare
+            Self::Compare(args) => args.execute(),
             Self::Papers(args) => args.execute(),
             // report, export
 

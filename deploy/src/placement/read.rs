@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use super::problem::{MoveCost, Problem, Sensor};
 use crate::failure::BadInput;
+use crate::scenario::read_text;
 
 /// Larger numbers could overflow when a plan's are added up.
 const LARGEST: f64 = 1e100;
@@ -37,18 +38,12 @@ struct WrittenSensor {
 }
 
 pub(crate) fn read(path: &Path) -> Result<Problem, BadInput> {
-    let bytes = std::fs::read(path).map_err(|cause| BadInput::new(format!("cannot read it: {cause}")));
     let placed = |bad: BadInput| BadInput { message: format!("{}: {}", path.display(), bad.message), ..bad };
-    bytes.and_then(|bytes| parse(&bytes)).map_err(placed)
+    parse(&read_text(path)?).map_err(placed)
 }
 
-fn parse(bytes: &[u8]) -> Result<Problem, BadInput> {
-    // A byte-order mark overrides this encoding.
-    let (text, _, damaged) = encoding_rs::UTF_8.decode(bytes);
-    if damaged || text.contains('\0') {
-        return Err(BadInput::new("this is neither UTF-8 nor UTF-16 with a byte-order mark").help("save it as UTF-8"));
-    }
-    let written: Written = serde_json::from_str(&text).map_err(|cause| BadInput::new(cause.to_string()).help(SHAPE))?;
+fn parse(text: &str) -> Result<Problem, BadInput> {
+    let written: Written = serde_json::from_str(text).map_err(|cause| BadInput::new(cause.to_string()).help(SHAPE))?;
     let weights = table(&written.weights, "weights")?;
     let (zones, intervals) = (weights.len(), weights[0].len());
     let shared = written.move_cost.as_ref().map_or(Ok(MoveCost::Flat(0.0)), |cost| move_cost(cost, zones))?;
@@ -173,19 +168,9 @@ mod tests {
     fn a_sensor_may_leave_out_its_limits_or_bring_its_own_move_cost() {
         let text =
             with_sensor(r#"{"id": 7, "lifespan": 3}, {"id": "b", "lifespan": 2, "move_cost": 4, "max_moves": 1.0}"#);
-        let [plain, own] = &parse(text.as_bytes()).unwrap().sensors[..] else { panic!("two sensors") };
+        let [plain, own] = &parse(&text).unwrap().sensors[..] else { panic!("two sensors") };
         assert_eq!((plain.id.as_str(), plain.max_moves, &plain.reliability), ("7", u32::MAX, &vec![1.0, 1.0]));
         assert_eq!((plain.move_cost(1, 0), own.move_cost(1, 0), own.max_moves), (Some(2.0), Some(4.0), 1));
-    }
-
-    #[test]
-    fn a_byte_order_mark_names_the_encoding() {
-        let text = with_sensor(r#"{"id": "Süd", "lifespan": 3}"#);
-        let marked = format!("\u{feff}{text}");
-        let wide: Vec<u8> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        for bytes in [marked.as_bytes(), &wide] {
-            assert_eq!(parse(bytes).unwrap().sensors[0].id, "Süd");
-        }
     }
 
     #[test]
@@ -203,7 +188,7 @@ mod tests {
             (r#"{"weights": [[1, "2"]], "sensors": []}"#.into(), r#"weights[0][1] cannot be "2""#),
             (r#"{"weights": [], "sensors": []}"#.into(), "weights cannot be empty"),
         ] {
-            let refusal = parse(text.as_bytes()).unwrap_err().message;
+            let refusal = parse(&text).unwrap_err().message;
             assert!(refusal.contains(message), "{refusal}");
         }
     }

@@ -1,7 +1,7 @@
 //! The balanced aggregation tree, its search for α and its lower bound (Yin, 2007, sections 3.3 and 3.4).
 
-use super::Tree;
 use super::graph::{Graph, NONE, Rooted};
+use super::{PROOF, Tree};
 
 /// Sums of the same links in another order differ by less than this share. Without it, α = 1 can strand nodes.
 pub(super) const ROUNDING: f64 = 1e-9;
@@ -32,14 +32,18 @@ impl Extremes {
     }
 
     pub fn is_optimal(&self, tree: &Rooted) -> bool {
-        tree.energy(self.aggregation) <= self.bound() * (1.0 + ROUNDING)
+        tree.energy(self.aggregation) <= self.bound() * (1.0 + PROOF)
+    }
+
+    /// How deep each node may lie.
+    pub fn limits(&self, alpha: f64) -> Vec<f64> {
+        self.shortest.depth.iter().map(|depth| alpha * (1.0 + ROUNDING) * depth).collect()
     }
 
     /// Prim's algorithm, refusing each link that would leave a node over `alpha` times too deep.
     pub fn bat(&self, graph: &Graph, alpha: f64) -> Rooted {
-        let limit = alpha * (1.0 + ROUNDING);
-        let mut tree =
-            graph.grow(|node, weight, depth| (depth <= limit * self.shortest.depth[node as usize]).then_some(weight));
+        let limits = self.limits(alpha);
+        let mut tree = graph.grow(|node, weight, depth| (depth <= limits[node as usize]).then_some(weight));
         // A node's parent on its shortest path is always allowed, but for rounding on links that weigh next to nothing.
         let stranded = |(ours, shortest): (&u32, &u32)| *ours == NONE && *shortest != NONE;
         if tree.parent.iter().zip(&self.shortest.parent).any(stranded) {

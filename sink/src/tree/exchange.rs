@@ -27,8 +27,15 @@ const STAGES: u64 = 64;
 /// The most links by which the cut may lie above the new link. Turning more round hardly ever pays.
 const REACH: usize = 8;
 
-pub(super) fn improve(graph: &Graph, start: Rooted, aggregation: f64, budget: Budget) -> Rooted {
-    let mut search = Search::new(graph, start, aggregation);
+/// Where there are `limits`, no node comes to lie deeper than its own.
+pub(super) fn improve(
+    graph: &Graph,
+    start: Rooted,
+    aggregation: f64,
+    limits: Option<Vec<f64>>,
+    budget: Budget,
+) -> Rooted {
+    let mut search = Search::new(graph, start, aggregation, limits);
     let nodes = search.size[0] as u64;
     let (work, deadline) = match budget {
         Budget::Work(work) => (work, None),
@@ -64,15 +71,17 @@ struct Link {
 struct Search {
     links: Vec<Link>,
     aggregation: f64,
+    limits: Option<Vec<f64>>,
     tree: Rooted,
     children: Vec<Vec<u32>>,
     /// Nodes in each node's branch, itself included.
     size: Vec<u32>,
-    scratch: Vec<u32>,
+    /// The branch that the last exchange moved.
+    moved: Vec<u32>,
 }
 
 impl Search {
-    fn new(graph: &Graph, mut tree: Rooted, aggregation: f64) -> Self {
+    fn new(graph: &Graph, mut tree: Rooted, aggregation: f64, limits: Option<Vec<f64>>) -> Self {
         let (children, mut order) = (tree.children(), Vec::new());
         tree.settle(0, &children, &mut order);
         let mut size = vec![1; graph.nodes()];
@@ -80,7 +89,15 @@ impl Search {
             size[tree.parent[node as usize] as usize] += size[node as usize];
         }
         let from = |&node: &u32| graph.links(node).iter().map(move |&(onto, weight)| Link { node, onto, weight });
-        Self { links: order[1..].iter().flat_map(from).collect(), aggregation, tree, children, size, scratch: order }
+        Self {
+            links: order[1..].iter().flat_map(from).collect(),
+            aggregation,
+            limits,
+            tree,
+            children,
+            size,
+            moved: order,
+        }
     }
 
     /// Makes every exchange that gains, until none does.
@@ -128,11 +145,19 @@ impl Search {
                 break;
             }
         }
-        let found = best.1 != NONE && !self.is_within(link.onto, best.1);
-        if found {
-            self.exchange(link, best.1);
+        let top = best.1;
+        if top == NONE || self.is_within(link.onto, top) {
+            return false;
         }
-        found
+        let cut = Link { node: top, onto: parent[top as usize], weight: uplink[top as usize] };
+        self.exchange(link, top);
+        let exceeds =
+            |limits: &Vec<f64>| self.moved.iter().any(|&node| self.tree.depth[node as usize] > limits[node as usize]);
+        let too_deep = self.limits.as_ref().is_some_and(exceeds);
+        if too_deep {
+            self.exchange(cut, link.node);
+        }
+        !too_deep
     }
 
     fn is_within(&self, mut node: u32, top: u32) -> bool {
@@ -169,6 +194,6 @@ impl Search {
             }
             next = above;
         }
-        self.tree.settle(link.node, &self.children, &mut self.scratch);
+        self.tree.settle(link.node, &self.children, &mut self.moved);
     }
 }

@@ -4,6 +4,7 @@
 //! Shortest paths are best at B = 0 and the minimum spanning tree at B = 1. Between them the problem is NP-hard.
 
 mod bat;
+mod bound;
 mod exchange;
 mod graph;
 mod last;
@@ -14,6 +15,9 @@ use std::time::Instant;
 
 use bat::Extremes;
 pub use graph::Graph;
+
+/// A tree within this share of a bound counts as optimal.
+const PROOF: f64 = 1e-9;
 
 /// A tree over every node that can reach the sink.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,7 +33,8 @@ pub struct Tree {
     pub paths: f64,
     /// The sum of the tree's links.
     pub weight: f64,
-    /// The stretch that BAT or LAST was allowed; `None` where there was no limit.
+    /// The stretch that BAT or LAST was allowed; `None` where there was no limit. [`best`] starts from BAT at this
+    /// stretch, and may then exceed it.
     pub alpha: Option<f64>,
 }
 
@@ -40,7 +45,7 @@ pub enum Budget {
     /// Try about this many exchanges of a link. No clock is read, so one input gives one tree.
     /// 200 for each node remove most of what can be removed.
     Work(u64),
-    /// Search until more work is unlikely to help, or until this instant if that is sooner.
+    /// Search until more work is unlikely to help, and then raise the bound. Stop at this instant if that is sooner.
     Until(Instant),
 }
 
@@ -72,11 +77,25 @@ pub fn last(graph: &Graph, aggregation: f64, alpha: Option<f64>) -> Tree {
 
 /// BAT with its search for α, then improved by exchanging links. It is never worse than BAT.
 pub fn best(graph: &Graph, aggregation: f64, budget: Budget) -> Tree {
+    improved(graph, aggregation, None, budget)
+}
+
+/// BAT at this `alpha`, improved by those exchanges that keep every path within `alpha` times the shortest.
+pub fn best_within(graph: &Graph, aggregation: f64, alpha: f64, budget: Budget) -> Tree {
+    improved(graph, aggregation, Some(alpha), budget)
+}
+
+fn improved(graph: &Graph, aggregation: f64, stretch: Option<f64>, budget: Budget) -> Tree {
     let extremes = Extremes::of(graph, aggregation);
-    let (start, alpha) = extremes.tuned(None, |alpha| extremes.bat(graph, alpha));
+    let (start, alpha) = extremes.tuned(stretch, |alpha| extremes.bat(graph, alpha));
     if extremes.is_optimal(&start) {
         return extremes.judge(&start, alpha);
     }
-    let improved = exchange::improve(&graph.without_detours(), start, extremes.aggregation, budget);
-    extremes.judge(&improved, alpha)
+    let graph = graph.without_detours();
+    let limits = stretch.and(alpha).map(|alpha| extremes.limits(alpha));
+    let mut tree = extremes.judge(&exchange::improve(&graph, start, extremes.aggregation, limits, budget), alpha);
+    if let Budget::Until(deadline) = budget {
+        tree.bound = bound::relaxed(&graph, &extremes, tree.energy, deadline).clamp(tree.bound, tree.energy);
+    }
+    tree
 }

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::Rng;
@@ -61,7 +63,7 @@ proptest! {
     #[test]
     fn best_is_the_optimum_of_a_small_graph(links in small_graph(), tenths in 0..=10u8) {
         let share = f64::from(tenths) / 10.0;
-        let tree = best(&Graph::new(6, links.clone()), share, Budget::Work(20_000));
+        let tree = best(&Graph::new(6, links.clone()), share, Budget::Until(Instant::now() + Duration::from_secs(600)));
         let optimum = brute_force(&links, &tree.parent, share);
         prop_assert!((energy(&links, &tree.parent, share).unwrap() - optimum).abs() < 1e-9);
         prop_assert!((tree.energy - optimum).abs() < 1e-9 && tree.bound <= optimum + 1e-9);
@@ -81,7 +83,8 @@ proptest! {
         let graph = Graph::new(40, links.clone());
         let shortest = shortest_paths(&graph, 0.5);
         let least = measure(&links, &shortest.parent).unwrap();
-        for tree in [bat(&graph, 0.5, Some(alpha)), last(&graph, 0.5, Some(alpha))] {
+        let improved = best_within(&graph, 0.5, alpha, Budget::Work(8_000));
+        for tree in [bat(&graph, 0.5, Some(alpha)), last(&graph, 0.5, Some(alpha)), improved] {
             prop_assert!(tree.parent.iter().map(Option::is_some).eq(shortest.parent.iter().map(Option::is_some)));
             let depths = measure(&links, &tree.parent).unwrap();
             prop_assert!(depths.iter().zip(&least).all(|(ours, least)| ours.0 <= alpha * least.0 + 1e-8));
@@ -101,6 +104,25 @@ fn best_beats_bat_and_replays_whatever_the_order_of_links() {
     assert!((tree.energy - energy(&links, &tree.parent, 0.9).unwrap()).abs() < 1e-9);
     let backwards = Graph::new(150, links.iter().rev().map(|&(a, b, weight)| (b, a, weight)));
     assert_eq!(tree, best(&backwards, 0.9, Budget::Work(30_000)));
+}
+
+#[test]
+fn with_time_to_spare_the_bound_comes_close() {
+    let graph = Graph::new(80, scattered(80, 2));
+    let tree = best(&graph, 0.9, Budget::Until(Instant::now() + Duration::from_secs(600)));
+    assert!(tree.energy > 1.02 * bat(&graph, 0.9, None).bound && tree.energy < 1.002 * tree.bound);
+}
+
+#[test]
+fn the_relaxed_bound_holds_even_when_aimed_too_high() {
+    for seed in 0..8 {
+        let links = scattered(6, seed).into_iter().chain((1..6).map(|node| (node - 1, node, 0.05))).collect::<Links>();
+        let graph = Graph::new(6, links.clone());
+        let optimum = brute_force(&links, &bat(&graph, 0.7, None).parent, 0.7);
+        let deadline = Instant::now() + Duration::from_secs(600);
+        let bound = bound::relaxed(&graph, &Extremes::of(&graph, 0.7), 1.2 * optimum, deadline);
+        assert!((0.95 * optimum..optimum + 1e-9).contains(&bound), "{bound} for {optimum}");
+    }
 }
 
 #[test]

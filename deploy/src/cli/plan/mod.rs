@@ -1,6 +1,7 @@
 //! `wakefield plan`: the planners, and the options and output that they share.
 
 mod place;
+mod tree;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -17,8 +18,8 @@ const LONGEST_SEARCH: Duration = Duration::from_secs(365 * 24 * 3600);
 #[derive(Subcommand)]
 pub(super) enum Planner {
     // cover, disjoint, lifetime
-
-    // tree
+    /// The tree that gathers readings at the sink for the least energy
+    Tree(tree::Args),
     /// Place mobile sensors in zones, interval by interval
     Place(place::Args),
 }
@@ -27,8 +28,7 @@ impl Planner {
     pub fn execute(self) -> anyhow::Result<()> {
         match self {
             // cover, disjoint, lifetime
-
-            // tree
+            Self::Tree(args) => args.execute(),
             Self::Place(args) => args.execute(),
         }
     }

@@ -1,0 +1,140 @@
+//! `wakefield compare`.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use wakefield_proto::setup::Policy;
+
+use crate::compare::{Design, Variation};
+use crate::failure::BadInput;
+use crate::scenario::{Overrides, Scenario};
+use crate::trials;
+
+/// Simulate policies on the same seeds, and give means with 95% intervals
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  wakefield compare scenario.toml --policies ecss,leach,always-on --seeds 20
+  wakefield compare scenario.toml --vary radio.loss=0,0.1,0.2 --csv loss.csv --svg loss.svg")]
+pub(super) struct Args {
+    /// The scenario's TOML file
+    scenario: PathBuf,
+    /// The policies to compare [default: all]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = policy())]
+    policies: Vec<Policy>,
+    /// How many seeds each policy gets
+    #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=100_000))]
+    seeds: u64,
+    /// The first seed; the others count up from it [default: the scenario's]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Stop each run after this many rounds [default: the scenario's, or when nothing can be covered any more]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: Option<u32>,
+    /// Repeat it all for each value of one scenario key, as in sensors.count=100,200
+    #[arg(long, value_name = "KEY=VALUES", value_parser = variation)]
+    vary: Option<Variation>,
+    /// How many runs go on at once [default: one for each core]
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZero<usize>>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+    /// Write the means and their intervals to this CSV file
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Write each run's measures to this CSV file
+    #[arg(long, value_name = "FILE")]
+    runs_csv: Option<PathBuf>,
+    /// Draw a plot of each measure in this file
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+}
+
+fn policy() -> impl TypedValueParser<Value = Policy> {
+    let named = |name: String| Policy::ALL.into_iter().find(|policy| policy.name() == name).ok_or("no such policy");
+    PossibleValuesParser::new(Policy::ALL.map(Policy::name)).try_map(named)
+}
+
+fn variation(text: &str) -> Result<Variation, &'static str> {
+    let (key, list) = text.split_once('=').ok_or("give a key and its values, as in radio.loss=0,0.1,0.2")?;
+    // A comma within brackets belongs to one value, such as a list of ids.
+    let mut depth = 0;
+    let parts_values = |letter: char| {
+        depth += i32::from(matches!(letter, '[' | '{')) - i32::from(matches!(letter, ']' | '}'));
+        letter == ',' && depth == 0
+    };
+    let values: Vec<String> = list.split(parts_values).map(|value| value.trim().to_owned()).collect();
+    match key.trim() {
+        "seed" => Err("seeds are varied already: use --seed and --seeds"),
+        "policy" => Err("policies are varied already: use --policies"),
+        _ if values.iter().any(String::is_empty) => Err("a value is empty"),
+        _ if BTreeSet::from_iter(&values).len() < values.len() => Err("a value is given twice"),
+        key => Ok(Variation { key: key.to_owned(), values }),
+    }
+}
+
+fn unwritable(path: &Path, cause: &io::Error) -> BadInput {
+    BadInput::new(format!("cannot write {}: {cause}", path.display()))
+        .help("name a file in a folder that exists and that you may write to")
+}
+
+impl Args {
+    pub fn execute(self) -> anyhow::Result<()> {
+        let design = self.design()?;
+        // A mistyped path should not cost an hour's runs.
+        for path in [&self.csv, &self.runs_csv, &self.svg].into_iter().flatten() {
+            File::options().append(true).create(true).open(path).map_err(|cause| unwritable(path, &cause))?;
+        }
+        let comparison = design.run(&self.scenario, self.jobs.unwrap_or_else(trials::cores))?;
+        let files = [
+            (&self.csv, comparison.means_csv()?),
+            (&self.runs_csv, comparison.runs_csv()?),
+            (&self.svg, comparison.draw().to_string().into_bytes()),
+        ];
+        let mut wanted = files.iter().filter_map(|(path, content)| Some((path.as_ref()?, content)));
+        let saved =
+            wanted.try_for_each(|(path, content)| fs::write(path, content).map_err(|cause| unwritable(path, &cause)));
+        for warning in comparison.warnings() {
+            let _ = writeln!(io::stderr(), "warning: {warning}");
+        }
+        let mut out = io::stdout().lock();
+        let printed = if self.json { writeln!(out, "{}", comparison.json()) } else { comparison.write_table(&mut out) };
+        saved?;
+        Ok(printed?)
+    }
+
+    /// Reads the scenario at every value of the varied key, so that a bad one is refused before anything runs.
+    fn design(&self) -> anyhow::Result<Design> {
+        if self.rounds.is_some() && self.vary.as_ref().is_some_and(|varied| varied.key == "rounds") {
+            return Err(BadInput::new("--rounds would override --vary rounds").help("leave out one of them").into());
+        }
+        let mut policies = Vec::new();
+        for policy in if self.policies.is_empty() { &Policy::ALL } else { &self.policies[..] } {
+            policies.extend(Some(*policy).filter(|policy| !policies.contains(policy)));
+        }
+        let design = Design { policies, seeds: Vec::new(), rounds: self.rounds, variation: self.vary.clone() };
+        let (values, at) = (design.values(), |value, seed| Overrides { seed, ..design.overrides(value) });
+        let first = Scenario::open(Some(&self.scenario), &at(values[0], self.seed))?.seed;
+        for &value in &values[1..] {
+            Scenario::load(&self.scenario, &at(value, Some(first)))?;
+        }
+        Ok(Design { seeds: (0..self.seeds).map(|step| first.wrapping_add(step)).collect(), ..design })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_part_at_commas_outside_brackets() {
+        assert_eq!(variation("fault.1.to=[1, 2], [3,4]").unwrap().values, ["[1, 2]", "[3,4]"]);
+        for bad in ["radio.loss", "radio.loss=", "radio.loss=0,,1", "radio.loss=1,1", "seed=1,2", "policy=ecss"] {
+            assert!(variation(bad).is_err(), "{bad}");
+        }
+    }
+}
