@@ -1,8 +1,23 @@
 //! Battery sensors that agree among themselves who stays awake.
+//!
+//! This library is the harness for fault tests. It runs a whole [`Network`], simulated or as real
+//! processes, strikes it with faults, and shows what truly happened.
+//!
+//! ```
+//! use wakefield::{Network, Rounds};
+//!
+//! let mut network = Network::scattered(200).seed(7).settled();
+//! network.crash(network.busiest_head());
+//! network.run(Rounds(10));
+//! assert!(network.coverage() >= network.goal());
+//! ```
+
+#![warn(missing_docs)]
 
 mod cli;
 mod compare;
 mod failure;
+mod harness;
 mod papers;
 mod placement;
 mod real;
@@ -10,8 +25,10 @@ mod record;
 mod scenario;
 mod sim;
 mod svg;
+mod sweep;
 mod timeline;
 mod trials;
 
 #[doc(hidden)]
 pub use cli::main;
+pub use harness::{Layout, Network, Nodes, Outcome, Rounds, Spell};

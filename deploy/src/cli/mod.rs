@@ -10,6 +10,7 @@ mod participant;
 mod plan;
 mod run;
 mod sim;
+mod sweep;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -42,8 +43,9 @@ enum Command {
     Plan(plan::Planner),
     Fault(fault::Args),
 
-    // sweep
     Compare(compare::Args),
+    Sweep(sweep::Args),
+
     /// Repeat the papers' experiments, and set each claim beside what is measured
     Papers(papers::Args),
     // report, export
@@ -67,8 +69,9 @@ impl Command {
             Self::Plan(planner) => planner.execute(),
             Self::Fault(args) => args.execute(),
 
-            // sweep
             Self::Compare(args) => args.execute(),
+            Self::Sweep(args) => args.execute(),
+
             Self::Papers(args) => args.execute(),
             // report, export
 

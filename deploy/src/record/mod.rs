@@ -4,6 +4,8 @@ mod deliveries;
 mod folder;
 mod reach;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod truth;
 
 use std::collections::BTreeMap;

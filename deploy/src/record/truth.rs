@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use wakefield_node::medium::AirFaults;
 use wakefield_node::sensor::{Account, SensorState};
-use wakefield_proto::coverage::Footprint;
+use wakefield_proto::coverage::{Footprint, Gauge};
 use wakefield_proto::fault::Role;
 use wakefield_proto::units::{NodeId, Point};
 
@@ -222,6 +222,12 @@ impl Truth {
     /// The share of the coverable points that awake sensors with a route cover.
     pub fn coverage(&self) -> f64 {
         self.share(self.covered)
+    }
+
+    /// What the chosen sensors would cover, with or without a route. It is worked out afresh.
+    pub fn coverage_of(&self, chosen: impl Fn(NodeId) -> bool) -> f64 {
+        let footprints = self.sensors().zip(&self.footprints).filter(|&(sensor, _)| chosen(sensor));
+        self.share(Gauge::of(&self.scenario.rules.watch, footprints.map(|(_, footprint)| footprint)).covered())
     }
 
     pub fn meets_goal(&self, coverage: f64) -> bool {

@@ -1,13 +1,19 @@
 //! The simulator: the nodes' own state machines in virtual time, where one seed gives one result.
 
 mod agenda;
+#[cfg(test)]
+mod bugs;
 mod clock;
 mod readings;
+#[cfg(test)]
+mod tests;
 mod trace;
 mod world;
 
 use std::path::Path;
 
+#[cfg(test)]
+pub(crate) use bugs::Bug;
 pub(crate) use trace::{Filter, Tracer};
 use wakefield_proto::units::NodeId;
 use wakefield_sink::machine::SinkEffect;
@@ -68,6 +74,8 @@ impl Simulation {
         for (index, sensor) in self.world.sensors.iter().enumerate() {
             self.recorder.note(round, Note::Sensor(NodeId::of_sensor(index), sensor.account(), sensor.state()));
         }
+        #[cfg(test)]
+        self.misbehave(round);
         self.write_store()?;
         self.recorder.close_round()
     }

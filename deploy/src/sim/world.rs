@@ -40,7 +40,7 @@ struct Host {
 pub(super) struct World {
     scenario: Scenario,
     now: Time,
-    agenda: Agenda,
+    pub agenda: Agenda,
     /// By node number, as is `hears_beacons`, which is apart so that skipping a sleeper touches one byte.
     hosts: Vec<Host>,
     hears_beacons: Vec<bool>,
@@ -53,6 +53,8 @@ pub(super) struct World {
     /// What the sink has stored or noticed since this was last emptied.
     pub from_sink: Vec<SinkEffect>,
     pub tracer: Option<Tracer>,
+    #[cfg(test)]
+    pub bug: Option<super::Bug>,
 }
 
 impl World {
@@ -76,6 +78,8 @@ impl World {
             audit: Audit::new(scenario),
             from_sink: Vec::new(),
             tracer: None,
+            #[cfg(test)]
+            bug: None,
             scenario: scenario.clone(),
         }
     }
@@ -207,6 +211,8 @@ impl World {
     }
 
     fn store(&mut self, batch: Batch) {
+        #[cfg(test)]
+        let batch = super::Bug::spoil(self.bug, batch);
         self.audit.store(&batch);
         if let Some(state) = &batch.state {
             self.sink_stored.clone_from(state);

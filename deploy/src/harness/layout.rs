@@ -1,0 +1,126 @@
+//! Describing a network before it starts.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use wakefield_proto::setup::{Channel, MAX_CHANNELS};
+
+use super::{Driver, Network, Rounds, or_panic};
+use crate::failure::BadInput;
+use crate::scenario::{Loaded, Overrides, Scenario, Source};
+use crate::sim::Simulation;
+
+/// By this round a new network has formed, and has sent its spare sensors to sleep.
+const SETTLED: Rounds = Rounds(30);
+/// The ground for each scattered sensor: 200 to a hectare, as in the ECSS paper's tests.
+const SQUARE_METRES_A_SENSOR: f64 = 50.0;
+
+/// A network that has not started yet. [`Network::scattered`] and its siblings make one.
+#[derive(Clone, Debug)]
+#[must_use = "nothing runs until `started` or `settled`"]
+pub struct Layout {
+    origin: Origin,
+    overrides: Overrides,
+    raw_channels: Vec<String>,
+    folder: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug)]
+enum Origin {
+    File(PathBuf),
+    Text(String),
+}
+
+impl Network {
+    /// So many sensors, `s1`, `s2` and so on, scattered over a square with the sink in its middle.
+    ///
+    /// There is one to every 50 m², each senses 14 m and reaches 28 m, and the goal is 95% of a 1 m grid.
+    pub fn scattered(sensors: usize) -> Layout {
+        let side = (sensors as f64 * SQUARE_METRES_A_SENSOR).sqrt().round().max(1.0);
+        Self::from_toml(&format!(
+            "[field]\nwidth = {side}\nheight = {side}\n[sensors]\ncount = {sensors}\nsensing_range = 14\n\
+             [watch]\ngrid = 1.0\ngoal = 0.95\n"
+        ))
+    }
+
+    /// The network of a scenario's file, with the faults that it lists.
+    pub fn from_file(scenario: impl AsRef<Path>) -> Layout {
+        Layout::of(Origin::File(scenario.as_ref().to_owned()))
+    }
+
+    /// The network of a scenario's text. Its paths start from the working directory.
+    pub fn from_toml(scenario: &str) -> Layout {
+        Layout::of(Origin::Text(scenario.to_owned()))
+    }
+}
+
+impl Layout {
+    fn of(origin: Origin) -> Self {
+        Self { origin, overrides: Overrides::default(), raw_channels: Vec::new(), folder: None }
+    }
+
+    /// Sets the seed. Without one here or in the scenario it is 1, so a simulated test always repeats.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.overrides.seed = Some(seed);
+        self
+    }
+
+    /// Sets any key of the scenario, as in `set("policy", "leach")` or `set("watch.goal", 0.9)`.
+    pub fn set(mut self, key: &str, value: impl ToString) -> Self {
+        self.overrides.keys.push((key.to_owned(), value.to_string()));
+        self
+    }
+
+    /// Adds a channel that every awake sensor reads each round, and whose readings travel whole.
+    pub fn raw_channel(mut self, name: &str) -> Self {
+        self.raw_channels.push(name.to_owned());
+        self
+    }
+
+    /// Keeps the run in this new or empty folder, for `wakefield report` and `wakefield export`.
+    pub fn folder(mut self, folder: impl AsRef<Path>) -> Self {
+        self.folder = Some(folder.as_ref().to_owned());
+        self
+    }
+
+    /// Starts the network. No round has passed yet.
+    #[track_caller]
+    pub fn started(self) -> Network {
+        let scenario = or_panic(self.scenario());
+        let simulation = or_panic(Simulation::start(&scenario, self.folder.as_deref()));
+        Network { driver: Driver::Simulated(Box::new(simulation)) }
+    }
+
+    /// Starts the network and runs the 30 rounds in which it forms and sends its spare sensors to sleep.
+    #[track_caller]
+    pub fn settled(self) -> Network {
+        let mut network = self.started();
+        network.run(SETTLED);
+        network
+    }
+
+    fn scenario(&self) -> Result<Scenario, BadInput> {
+        let mut loaded = self.load(&self.overrides)?;
+        if loaded.drew_seed {
+            loaded = self.load(&Overrides { seed: Some(1), ..self.overrides.clone() })?;
+        }
+        let mut scenario = Scenario { rounds: None, ..loaded.scenario };
+        for name in &self.raw_channels {
+            let channels = &mut Arc::make_mut(&mut scenario.rules).channels;
+            if channels.len() == MAX_CHANNELS || channels.iter().any(|channel| channel.name == *name) {
+                return Err(BadInput::new(format!("cannot add the channel {name:?}"))
+                    .help(format!("a network has up to {MAX_CHANNELS} channels, each with a name of its own")));
+            }
+            channels.push(Channel { name: name.clone(), every: 1, aggregate: false });
+            scenario.sources.push(Source::Synthetic);
+        }
+        Ok(scenario)
+    }
+
+    fn load(&self, overrides: &Overrides) -> Result<Loaded, BadInput> {
+        match &self.origin {
+            Origin::File(path) => Scenario::load(path, overrides),
+            Origin::Text(text) => Scenario::from_toml(text, Path::new(""), overrides),
+        }
+    }
+}

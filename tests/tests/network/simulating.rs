@@ -1,0 +1,112 @@
+//! `wakefield sim` and `wakefield sweep`, as a user runs them.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+/// Forty sensors that meet all nine faults.
+const SCENARIO: &str = r#"
+rounds = 120
+fault = [
+    { at = 35, until = 50, crash = { role = "head", count = 1 } },
+    { at = 40, until = 45, pause = ["s3", "sink"] },
+    { at = 45, until = 60, partition = ["s1", "s2"], one_way = true },
+    { at = 50, until = 70, loss = 0.2, burst = 3 },
+    { at = 55, until = 70, delay = "300ms" },
+    { at = 60, until = 70, duplicate = 0.1 },
+    { at = 65, drain = ["s4"] },
+    { at = 70, move = ["s5"], to = [10, 20] },
+    { at = 75, until = 90, skew = ["s6"], rate = 1.05 },
+]
+field = { width = 45, height = 45 }
+sensors = { count = 40, sensing_range = 14 }
+"#;
+
+/// A folder that holds the scenario as `field.toml`.
+fn desk() -> tempfile::TempDir {
+    let desk = tempfile::tempdir().unwrap();
+    fs::write(desk.path().join("field.toml"), SCENARIO).unwrap();
+    desk
+}
+
+fn attempt(desk: &Path, words: &str) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_wakefield-under-test")).current_dir(desk).args(words.split(' ')).output().unwrap()
+}
+
+#[track_caller]
+fn call(desk: &Path, words: &str) -> String {
+    let output = attempt(desk, words);
+    let printed = String::from_utf8(output.stdout).unwrap();
+    assert!(output.status.success(), "{printed}{}", String::from_utf8_lossy(&output.stderr));
+    printed
+}
+
+#[test]
+fn a_run_replays_byte_for_byte_from_its_own_folder() {
+    let desk = desk();
+    let printed = call(desk.path(), "sim field.toml --seed 5 --out first --json");
+    call(desk.path(), "sim first/scenario.toml --out again");
+    call(desk.path(), "sim field.toml --seed 6 --out other");
+    let read = |run: &str, file: &str| fs::read(desk.path().join(run).join(file)).unwrap();
+    for file in ["scenario.toml", "rounds.jsonl", "batteries.jsonl", "summary.json", "readings.db"] {
+        assert!(read("first", file) == read("again", file), "{file} differs on replay");
+        assert!(read("first", file) != read("other", file), "{file} does not depend on the seed");
+    }
+    assert_eq!(printed.as_bytes(), read("first", "summary.json"));
+}
+
+#[test]
+fn the_summary_counts_the_readings_that_the_store_holds() {
+    let desk = desk();
+    let summary: Value = serde_json::from_str(&call(desk.path(), "sim field.toml --seed 1 --json")).unwrap();
+    let store = rusqlite::Connection::open(desk.path().join("runs/1/readings.db")).unwrap();
+    let both = "select (select count(*) from reading) + (select sum(count) from aggregate)";
+    let stored: u64 = store.query_row(both, [], |row| row.get(0)).unwrap();
+    assert_eq!(summary["readings"]["delivered"], stored);
+    assert!(stored > 500 && summary["readings"]["taken"].as_u64() >= Some(stored));
+}
+
+#[test]
+fn a_folder_that_holds_a_run_or_other_files_is_never_overwritten() {
+    let desk = desk();
+    call(desk.path(), "sim field.toml --rounds 3 --out run");
+    let before = fs::read(desk.path().join("run/summary.json")).unwrap();
+    for (out, cause) in [("run", "already holds a run"), (".", "holds other files"), ("field.toml", "cannot be made")] {
+        let refused = attempt(desk.path(), &format!("sim field.toml --out {out}"));
+        assert_eq!(refused.status.code(), Some(2));
+        assert!(String::from_utf8_lossy(&refused.stderr).contains(cause), "{refused:?}");
+    }
+    assert_eq!(fs::read(desk.path().join("run/summary.json")).unwrap(), before);
+}
+
+#[test]
+fn a_trace_shows_the_chosen_nodes_and_rounds_and_changes_nothing() {
+    let desk = desk();
+    let traced = call(desk.path(), "sim field.toml --seed 1 --trace --trace-nodes s4 --trace-rounds 64..66");
+    let plain = call(desk.path(), "sim field.toml --seed 1");
+    let trace = traced.strip_suffix(&plain).expect("the trace changed the summary");
+    for line in trace.lines() {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        assert!(
+            (64.0..67.0).contains(&words[0].parse::<f64>().unwrap()) && ["s4", "FAULT"].contains(&words[1]),
+            "{line}"
+        );
+    }
+    assert!(["s4     -> ", "FAULT  drain s4", "s4     is empty"].iter().all(|words| trace.contains(words)), "{trace}");
+}
+
+#[test]
+fn a_few_hundred_seeds_break_no_promise() {
+    assert_eq!(call(desk().path(), "sweep --seeds 300"), "Every check held on all 300 seeds.\n");
+}
+
+#[test]
+fn a_sweep_strikes_a_given_field_and_replays_a_given_scenario() {
+    let desk = desk();
+    let report: Value = serde_json::from_str(&call(desk.path(), "sweep field.toml --seeds 3 --json")).unwrap();
+    assert_eq!(report, serde_json::json!({ "seeds": 3, "failures": [] }));
+    call(desk.path(), "sim field.toml --seed 2 --out run");
+    assert_eq!(call(desk.path(), "sweep --replay run"), "Every check held.\n");
+}
