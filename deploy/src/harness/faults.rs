@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use wakefield_proto::fault::{Fault, TimedFault, Victims};
+use wakefield_proto::fault::{Fault, Victims};
 use wakefield_proto::units::{Joules, Point};
 
 use super::{Network, or_panic};
+use crate::real::control::Request;
 
 /// The ids of the nodes that a fault strikes. One id converts to it, and so does a list of them.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -74,10 +75,7 @@ impl Network {
     /// Brings these nodes back: a crashed one with only what it had stored, a paused one with its memory.
     #[track_caller]
     pub fn revive(&mut self, nodes: impl Into<Nodes>) {
-        for id in nodes.into().0 {
-            let node = self.node(&id);
-            self.timeline().0.release(node);
-        }
+        self.ask(Request::Restart { nodes: nodes.into().0 });
     }
 
     /// Cuts these nodes off from the rest.
@@ -141,15 +139,18 @@ impl Network {
     }
 
     /// Ends every fault: nodes come back, the air clears, and moved sensors go home. Drained energy stays lost.
+    #[track_caller]
     pub fn heal(&mut self) {
-        self.timeline().0.heal();
+        self.ask(Request::Heal {});
     }
 
     #[track_caller]
     fn strike(&mut self, fault: Fault) {
-        let at = self.recorder().round();
-        let (timeline, truth) = self.timeline();
-        let checked = or_panic(truth.scenario().check_fault(&TimedFault { fault, at, until: None }));
-        or_panic(timeline.inject(truth, checked));
+        self.ask(Request::Inject { fault, rounds: None });
+    }
+
+    #[track_caller]
+    fn ask(&mut self, request: Request) {
+        or_panic(self.driver.ask(request));
     }
 }

@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use wakefield_proto::setup::{Channel, MAX_CHANNELS};
 
 use super::{Driver, Network, Rounds, or_panic};
 use crate::failure::BadInput;
 use crate::scenario::{Loaded, Overrides, Scenario, Source};
-use crate::sim::Simulation;
 
 /// By this round a new network has formed, and has sent its spare sensors to sleep.
 const SETTLED: Rounds = Rounds(30);
@@ -23,6 +23,8 @@ pub struct Layout {
     overrides: Overrides,
     raw_channels: Vec<String>,
     folder: Option<PathBuf>,
+    /// The program and the length of a round.
+    processes: Option<(PathBuf, Duration)>,
 }
 
 #[derive(Clone, Debug)]
@@ -56,7 +58,7 @@ impl Network {
 
 impl Layout {
     fn of(origin: Origin) -> Self {
-        Self { origin, overrides: Overrides::default(), raw_channels: Vec::new(), folder: None }
+        Self { origin, overrides: Overrides::default(), raw_channels: Vec::new(), folder: None, processes: None }
     }
 
     /// Sets the seed. Without one here or in the scenario it is 1, so a simulated test always repeats.
@@ -83,12 +85,24 @@ impl Layout {
         self
     }
 
+    /// Runs one real process for each node, on loopback, in place of a simulation.
+    ///
+    /// `program` is the `wakefield` of this same release, as a path or a name on `PATH`. The processes
+    /// end when the network is dropped, and on Linux also with the thread that started them.
+    pub fn processes(mut self, program: impl AsRef<Path>, round: Duration) -> Self {
+        self.processes = Some((program.as_ref().to_owned(), round));
+        self
+    }
+
     /// Starts the network. No round has passed yet.
     #[track_caller]
     pub fn started(self) -> Network {
         let scenario = or_panic(self.scenario());
-        let simulation = or_panic(Simulation::start(&scenario, self.folder.as_deref()));
-        Network { driver: Driver::Simulated(Box::new(simulation)) }
+        let driver = match self.processes {
+            None => Driver::simulate(&scenario, self.folder.as_deref()),
+            Some((program, round)) => Driver::launch(&scenario, self.folder, program, round),
+        };
+        Network { driver: or_panic(driver) }
     }
 
     /// Starts the network and runs the 30 rounds in which it forms and sends its spare sensors to sleep.

@@ -2,19 +2,21 @@
 //!
 //! It speaks in ids and plain numbers, so that no type of an inner crate becomes a promise.
 
+mod driver;
 mod faults;
 mod layout;
 mod looks;
 mod results;
 
+use std::fmt;
+
+use driver::Driver;
 pub use faults::Nodes;
 pub use layout::Layout;
 pub use results::{Outcome, Spell};
 use wakefield_proto::units::NodeId;
 
-use crate::record::{Recorder, Truth};
-use crate::sim::Simulation;
-use crate::timeline::Timeline;
+use crate::record::Truth;
 
 /// A number of rounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -22,7 +24,7 @@ pub struct Rounds(pub u32);
 
 /// A running network of sensors and a sink, for a test to strike and to look at.
 ///
-/// Rounds pass only in [`run`](Self::run). A fault starts with the next round and lasts until it is
+/// The network is followed only in [`run`](Self::run), though real processes live on between calls. A fault starts with the next round and lasts until it is
 /// ended. What the network says of itself is the truth as of the last round, not the sink's belief.
 ///
 /// Nodes go by their ids in the scenario, and the sink is `"sink"`.
@@ -31,14 +33,16 @@ pub struct Rounds(pub u32);
 ///
 /// As suits a test, a mistake panics with its cause: a bad scenario, an unknown id, a share above 1,
 /// a process that will not start.
-#[derive(Debug)]
 pub struct Network {
     driver: Driver,
 }
 
-#[derive(Debug)]
-enum Driver {
-    Simulated(Box<Simulation>),
+impl fmt::Debug for Network {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut shown = f.debug_struct("Network");
+        shown.field("round", &self.round()).field("coverage", &self.coverage());
+        shown.field("awake", &self.awake()).field("heads", &self.heads()).field("down", &self.down()).finish()
+    }
 }
 
 impl Network {
@@ -47,7 +51,7 @@ impl Network {
     pub fn run(&mut self, rounds: Rounds) -> Spell {
         let mut spell = Spell::empty();
         for _ in 0..rounds.0 {
-            self.step();
+            or_panic(self.driver.step());
             spell.add(self.meets_goal(), self.truth().awake_count());
         }
         spell
@@ -58,7 +62,7 @@ impl Network {
     #[must_use = "the limit may have come first"]
     pub fn run_until(&mut self, limit: Rounds, mut done: impl FnMut(&Self) -> bool) -> bool {
         for _ in 0..limit.0 {
-            self.step();
+            or_panic(self.driver.step());
             if done(self) {
                 return true;
             }
@@ -69,32 +73,11 @@ impl Network {
     /// Stops every node, completes the run's folder if there is one, and gives the summary.
     #[track_caller]
     pub fn finish(self) -> Outcome {
-        Outcome(or_panic(match self.driver {
-            Driver::Simulated(simulation) => simulation.finish(),
-        }))
-    }
-
-    #[track_caller]
-    fn step(&mut self) {
-        or_panic(match &mut self.driver {
-            Driver::Simulated(simulation) => simulation.step(),
-        });
-    }
-
-    fn recorder(&self) -> &Recorder {
-        match &self.driver {
-            Driver::Simulated(simulation) => &simulation.recorder,
-        }
-    }
-
-    fn timeline(&mut self) -> (&mut Timeline, &Truth) {
-        match &mut self.driver {
-            Driver::Simulated(simulation) => (&mut simulation.timeline, simulation.recorder.truth()),
-        }
+        Outcome(or_panic(self.driver.finish()))
     }
 
     fn truth(&self) -> &Truth {
-        self.recorder().truth()
+        self.driver.truth()
     }
 
     #[track_caller]
@@ -104,7 +87,7 @@ impl Network {
 }
 
 #[track_caller]
-fn or_panic<T>(result: Result<T, impl std::fmt::Display>) -> T {
+fn or_panic<T>(result: Result<T, impl fmt::Display>) -> T {
     match result {
         Ok(value) => value,
         Err(error) => panic!("{error:#}"),

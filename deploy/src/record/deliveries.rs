@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use wakefield_proto::setup::Channel;
 use wakefield_proto::units::Round;
 use wakefield_sink::store::Reader;
 
@@ -36,6 +37,20 @@ impl Deliveries {
         let duplicates = totals.duplicates + excess;
         Ok(Self { delivered: totals.raw + totals.aggregated - duplicates, duplicates })
     }
+}
+
+/// The sensor and round of each raw reading that was due in the first `rounds` and is not in the store.
+pub(crate) fn missing_readings(folder: &Path, channels: &[Channel], rounds: u32) -> anyhow::Result<Vec<(String, u32)>> {
+    let (store, lines, mut missing) = (Reader::open(&folder.join(READINGS))?, read_rounds(folder)?, Vec::new());
+    for round in (0..rounds).map(Round) {
+        let rows = store.readings(round)?;
+        let stored: BTreeSet<_> = rows.iter().map(|row| (&row.sensor, &row.channel)).collect();
+        for channel in channels.iter().filter(|channel| !channel.aggregate && channel.due(round)) {
+            let lacking = awake_in(&lines, round.0).iter().filter(|&sensor| !stored.contains(&(sensor, &channel.name)));
+            missing.extend(lacking.map(|sensor| (sensor.clone(), round.0)));
+        }
+    }
+    Ok(missing)
 }
 
 fn awake_in(lines: &[RoundLine], round: u32) -> &[String] {

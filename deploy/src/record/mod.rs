@@ -11,7 +11,7 @@ mod truth;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-pub(crate) use deliveries::Deliveries;
+pub(crate) use deliveries::{Deliveries, missing_readings};
 use folder::Folder;
 pub(crate) use folder::{BatteryLine, READINGS, RoundLine, Run, fresh_folder};
 pub(crate) use reach::Topology;
@@ -117,11 +117,6 @@ impl Recorder {
             summary.first_death = summary.first_death.or((empty > 0).then_some(round));
             summary.half_death = (empty > 0 && 2 * empty >= summary.sensors).then_some(round);
         }
-    }
-
-    /// The coverage if every running sensor woke and took a working route.
-    pub fn possible_coverage(&mut self) -> f64 {
-        self.truth.possible_coverage()
     }
 
     /// Notes what the links of a real run carried.

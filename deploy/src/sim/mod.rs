@@ -20,6 +20,8 @@ use wakefield_sink::machine::SinkEffect;
 use wakefield_sink::store::{Mode, Store};
 use world::World;
 
+use crate::failure::BadInput;
+use crate::real::control::{Desk, Request};
 use crate::record::{Note, READINGS, Recorder, Summary};
 use crate::scenario::Scenario;
 use crate::timeline::Timeline;
@@ -34,10 +36,9 @@ pub(crate) fn simulate(scenario: &Scenario) -> anyhow::Result<Summary> {
 }
 
 /// A simulated run, between two rounds.
-#[derive(Debug)]
 pub(crate) struct Simulation {
     world: World,
-    pub timeline: Timeline,
+    desk: Desk,
     pub recorder: Recorder,
     store: Option<Store>,
 }
@@ -48,7 +49,12 @@ impl Simulation {
         let recorder = Recorder::create(scenario, folder)?;
         let open = |folder: &Path| Store::open(&folder.join(READINGS), &scenario.rules.channels, Mode::Simulated);
         let (store, timeline) = (folder.map(open).transpose()?, Timeline::new(scenario.seed, &scenario.faults));
-        Ok(Self { world: World::new(scenario), timeline, recorder, store })
+        Ok(Self {
+            world: World::new(scenario),
+            desk: Desk::new(timeline, scenario.sink_alias.clone()),
+            recorder,
+            store,
+        })
     }
 
     pub fn tracer(&mut self) -> &mut Option<Tracer> {
@@ -60,13 +66,18 @@ impl Simulation {
     }
 
     pub fn is_over(&mut self) -> bool {
-        self.recorder.is_over(&self.timeline)
+        self.recorder.is_over(&self.desk.timeline)
+    }
+
+    /// Starts or ends a fault with the next round.
+    pub fn ask(&mut self, request: Request) -> Result<(), BadInput> {
+        self.desk.queue(request, self.recorder.round(), self.recorder.truth())
     }
 
     /// Simulates one round.
     pub fn step(&mut self) -> anyhow::Result<()> {
         let round = self.recorder.round();
-        for action in self.timeline.advance(round, self.recorder.truth()) {
+        for action in self.desk.timeline.advance(round, self.recorder.truth()) {
             self.world.apply(&action, self.recorder.truth().topology());
             self.recorder.note(round, Note::Fault(action));
         }

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tracing::dispatcher::{DefaultGuard, set_default};
 use tracing::{Dispatch, Level};
+use wakefield_proto::codec;
 use wakefield_proto::machine::Input;
 use wakefield_proto::units::{NodeId, Time};
 
@@ -87,13 +88,11 @@ impl Tracer {
 
     fn message(&mut self, now: Time, node: NodeId, way: fmt::Arguments<'_>, bytes: &[u8]) {
         if self.filter.messages {
-            self.say(now, node, format_args!("{way} {} B", bytes.len()));
+            let frame =
+                codec::decode(bytes).map_or_else(|refusal| format!("{refusal:?}"), |frame| format!("{frame:?}"));
+            self.take_log(now, node);
+            self.line(now, Some(node), &format!("{way} {} B {frame}", bytes.len()));
         }
-    }
-
-    pub(super) fn say(&mut self, now: Time, node: NodeId, words: impl fmt::Display) {
-        self.take_log(now, node);
-        self.line(now, Some(node), &words.to_string());
     }
 
     /// Turns what the machine has logged into lines.

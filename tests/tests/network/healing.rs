@@ -288,3 +288,21 @@ fn routes_avoid_poor_and_one_way_links() {
 fn a_fault_that_names_no_known_node_is_refused() {
     Network::scattered(10).started().crash("s11");
 }
+
+#[test]
+fn the_same_test_runs_on_real_processes() {
+    let layout = Network::scattered(12).raw_channel("each");
+    let mut network =
+        layout.processes(env!("CARGO_BIN_EXE_wakefield-under-test"), Duration::from_millis(200)).settled();
+    let (victims, crashed_at) = (network.awake(), network.round());
+    network.crash(&victims);
+    assert!(network.run_until(Rounds(5), |network| network.down() == victims && !network.meets_goal()), "{network:?}");
+    network.revive(&victims);
+    assert!(network.run_until(Rounds(60), |network| network.down().is_empty() && network.meets_goal()), "{network:?}");
+    let mended_at = network.round();
+    let excused = |&(_, round): &(String, u32)| round <= crashed_at + 1 || round > mended_at + 5;
+    network.run(Rounds(5));
+    assert!(network.run_until(Rounds(60), |network| network.missing_readings().iter().all(excused)));
+    let outcome = network.finish();
+    assert!(outcome.delivered() > 0 && outcome.duplicates() == 0, "{outcome}");
+}

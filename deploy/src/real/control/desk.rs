@@ -28,6 +28,12 @@ impl Desk {
 
     /// Carries out a request at once, in the middle of `round`.
     pub fn take(&mut self, request: Request, round: Round, roster: &impl Roster) -> Result<Vec<Action>, BadInput> {
+        self.queue(request, round, roster)?;
+        Ok(self.advance(round, roster))
+    }
+
+    /// Accepts a request, for the timeline to carry out when it next advances.
+    pub fn queue(&mut self, request: Request, round: Round, roster: &impl Roster) -> Result<(), BadInput> {
         match request {
             Request::Inject { fault, rounds } => {
                 let until = rounds.map(|rounds| round + rounds);
@@ -41,7 +47,7 @@ impl Desk {
             }
             Request::Heal {} => self.timeline.heal(),
         }
-        Ok(self.advance(round, roster))
+        Ok(())
     }
 
     fn check(&self, fault: &Fault, roster: &impl Roster) -> Result<Fault, BadInput> {

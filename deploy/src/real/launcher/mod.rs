@@ -12,7 +12,6 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use tokio::runtime::Runtime;
-use wakefield_proto::fault::TimedFault;
 use wakefield_proto::units::Round;
 use wakefield_sink::service::MqttConfig;
 
@@ -91,12 +90,6 @@ impl Launcher {
 
     pub fn truth(&self) -> &Truth {
         self.watch.recorder.truth()
-    }
-
-    /// Adds a fault for a round to come.
-    pub fn schedule(&mut self, timed: &TimedFault) -> Result<(), BadInput> {
-        let truth = self.watch.recorder.truth();
-        self.watch.desk.timeline.inject(truth, truth.scenario().check_fault(timed)?)
     }
 
     /// Carries out a request now, and says what was done.
