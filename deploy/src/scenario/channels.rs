@@ -132,11 +132,20 @@ fn trace_columns(
         known.len() > unknown && (row.width() >= table.width || known.len() > 1)
     };
     if let Some(header) = table.header(is_header)? {
-        return Ok((header.texts().map(String::from).collect(), header.line + 1));
+        let units = table.units_below(header.line).map(|units| units.line);
+        if let Some(line) = units {
+            loader.note(format!("{}: skipped this row of units", table.place([line])));
+        }
+        return Ok((header.texts().map(String::from).collect(), units.unwrap_or(header.line) + 1));
     }
     let (first, key) = (table.first_data_row()?, section.key("columns"));
-    let has_words_above = table.header(|row| row.width() == first.width() && row.line < first.line)?.is_some();
-    if first.width() != sensors.len() || has_words_above {
+    if let Some(words) = table.header(|row| row.width() == first.width() && row.line < first.line)? {
+        return Err(table.bad(words.line, "this header holds no sensor's id").help(format!(
+            "spell them as the sensors' file does ({}), or list them in order in {key}",
+            some_of(sensors.iter().map(|sensor| &sensor.name))
+        )));
+    }
+    if first.width() != sensors.len() {
         let (columns, all) = (counted(first.width(), "column"), counted(sensors.len(), "sensor"));
         return Err(table
             .bad(first.line, format!("no header of sensor ids says whose values these are: {columns} for {all}"))

@@ -47,7 +47,7 @@ pub(super) fn read(
     scenario: &Scenario,
 ) -> Result<Links, BadInput> {
     let table = Table::open(loader, section, file)?;
-    let layout = match table.layout(KINDS, 2)? {
+    let layout = match table.layout(loader, KINDS, 2)? {
         Some(layout) => layout,
         None => table.assume_layout(loader, KINDS, &["sender", "receiver", "probability"])?,
     };
@@ -57,6 +57,9 @@ pub(super) fn read(
     let (mut links, mut strangers, mut skipped) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
     for row in table.body(&layout) {
         let row = row?;
+        if row.cell(sender).is_empty() || row.cell(receiver).is_empty() {
+            return Err(table.bad(row.line, "this link lacks its sender or its receiver").help(layout.describe()));
+        }
         let mut node = |column: usize| {
             let found = directory.get(row.cell(column)).copied();
             if found.is_none() {
@@ -115,7 +118,7 @@ fn no_way_in(table: &Table, strangers: &BTreeMap<String, usize>) -> BadInput {
         Some((id, &line)) => table
             .bad(line, format!("no link leads to the sink, and no node has the id {}", quoted(id)))
             .help(format!("if that is the sink, set alias = {} under [sink]", quoted(id))),
-        None => BadInput::new(format!("{}: no link leads to the sink", table.name))
+        None => BadInput::new(format!("{}: no link with a probability above 0 leads to the sink", table.name))
             .help("call the sink \"sink\" in this file, or give its id there as alias under [sink]"),
     }
 }

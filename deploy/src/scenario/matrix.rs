@@ -6,8 +6,8 @@ use super::keys::{Entry, Section};
 use super::limits;
 use super::load::Loader;
 use super::sites::ID;
-use super::table::{Row, Table, check_id};
-use super::wording::{counted, quoted};
+use super::table::{Row, Table, check_id, is_numeric};
+use super::wording::{counted, quoted, some_of};
 use crate::failure::BadInput;
 
 pub(super) struct Matrix {
@@ -31,37 +31,78 @@ fn bit(cell: &str) -> Option<bool> {
     }
 }
 
-/// Whether all but one cell are bits or blank, and the row is not headed as a column of ids is.
+/// Whether the row has bits, no other numbers after its id, and little text.
 fn is_data(row: &Row) -> bool {
     let bits = row.texts().filter(|cell| bit(cell).is_some()).count();
-    let blank = row.texts().skip(1).filter(|cell| cell.is_empty()).count();
-    bits > 0 && bits + blank + 1 >= row.width() && !row.cell(0).is_empty() && !ID.is_named(row.cell(0))
+    let others = || row.texts().skip(1).filter(|cell| !cell.is_empty() && bit(cell).is_none());
+    bits > 0 && bits >= others().count() && !others().any(is_numeric)
+}
+
+/// Whether the row starts as a header does: with a name for ids, or with an empty corner.
+fn is_headed(row: &Row) -> bool {
+    row.cell(0).is_empty() || ID.is_named(row.cell(0))
+}
+
+/// What a column's cells hold, blanks aside.
+#[derive(Clone, Copy, Default)]
+struct Holds {
+    bits: bool,
+    numbers: bool,
+    text: bool,
+}
+
+impl Holds {
+    fn of_columns(table: &Table, first_line: usize) -> Vec<Self> {
+        let mut columns = Vec::<Self>::new();
+        for row in table.rows_from(first_line).flatten().take(limits::SENSORS) {
+            columns.resize(columns.len().max(row.width()), Self::default());
+            for (holds, cell) in columns.iter_mut().zip(row.texts()).filter(|(_, cell)| !cell.is_empty()) {
+                *match bit(cell) {
+                    Some(_) => &mut holds.bits,
+                    None if is_numeric(cell) => &mut holds.numbers,
+                    None => &mut holds.text,
+                } = true;
+            }
+        }
+        columns
+    }
+
+    fn could_be_ids(self) -> bool {
+        self.numbers || self.text
+    }
+
+    fn is_remarks(self) -> bool {
+        self.text && !self.bits
+    }
 }
 
 pub(super) fn read(loader: &mut Loader, section: &Section, file: &Entry) -> Result<Matrix, BadInput> {
     let table = Table::open(loader, section, file)?;
-    let (mut names, first) = start(&table)?;
-    let has_other_than_bits = |column: usize| {
-        let mut rows = table.rows_from(first.line).flatten();
-        rows.any(|row| !row.cell(column).is_empty() && bit(row.cell(column)).is_none())
-    };
+    let (header, first) = start(&table)?;
+    let listed = table.listed_columns()?;
+    let mut names = listed.clone().unwrap_or(header);
+    let mut holds = Holds::of_columns(&table, first.line);
     // R writes no name over the column of ids.
-    if names.len() + 1 == first.width() && has_other_than_bits(0) {
+    if !names.is_empty() && names.len() + 1 == first.width() && !ID.is_named(&names[0]) && holds[0].could_be_ids() {
         names.insert(0, String::new());
     }
-    let width = if names.is_empty() { first.width() } else { names.len() };
-    let id_column = match names.iter().position(|name| ID.is_named(name)) {
-        Some(0) => Some(0),
-        _ if names.first().is_some_and(String::is_empty) || has_other_than_bits(0) => Some(0),
-        Some(column) => Some(column).filter(|&column| has_other_than_bits(column)),
-        None => Some(width - 1).filter(|&last| bit(first.cell(last)).is_none() && !first.cell(last).is_empty()),
+    let width = if names.is_empty() { first.width().max(table.width) } else { names.len() };
+    holds.resize(width, Holds::default());
+    let id_column = id_column(&names, &holds);
+    let is_ignored = |column: usize| {
+        holds[column].is_remarks() || (listed.is_some() && names.get(column).is_some_and(String::is_empty))
     };
-    let columns: Vec<usize> = (0..width).filter(|&column| Some(column) != id_column).collect();
+    let (ignored, columns): (Vec<usize>, Vec<usize>) =
+        (0..width).filter(|&column| Some(column) != id_column).partition(|&column| is_ignored(column));
     if columns.is_empty() || columns.len() > limits::TARGETS {
         let cause = format!("the matrix has {}", counted(columns.len(), "target"));
         return Err(table
             .bad(first.line, cause)
             .help(format!("it needs from 1 to {}, a column each", limits::TARGETS)));
+    }
+    if !ignored.is_empty() && listed.is_none() {
+        let numbers = some_of(ignored.iter().map(|column| (column + 1).to_string()));
+        loader.note(format!("{}: ignored the text in column {numbers}", table.name));
     }
     let name = |(index, &column): (usize, &usize)| {
         names.get(column).filter(|name| !name.is_empty()).cloned().unwrap_or_else(|| format!("t{}", index + 1))
@@ -83,26 +124,43 @@ pub(super) fn read(loader: &mut Loader, section: &Section, file: &Entry) -> Resu
     Ok(Matrix { file: table.name.clone(), targets, rows })
 }
 
+/// The column that is headed as ids are, or else the first or last if it holds what no target's can.
+fn id_column(names: &[String], holds: &[Holds]) -> Option<usize> {
+    let headed = names
+        .iter()
+        .zip(holds)
+        .enumerate()
+        .position(|(column, (name, holds))| ID.is_named(name) && (column == 0 || holds.could_be_ids()));
+    let is_first = names.first().is_some_and(String::is_empty) || holds.first()?.could_be_ids();
+    headed.or(is_first.then_some(0)).or(holds.last()?.is_remarks().then(|| holds.len() - 1))
+}
+
 /// The header's names, if there is one, and the first row of data.
 fn start<'t>(table: &'t Table) -> Result<(Vec<String>, Row<'t>), BadInput> {
-    let (mut names, mut first) = (Vec::new(), None);
+    let mut header: Option<Row> = None;
     for row in table.rows_from(1).take(Table::PREAMBLE) {
         let row = row?;
-        let is_wide = row.width() + 1 >= table.width && row.texts().skip(1).any(|cell| !cell.is_empty());
-        // Below a header, a row with a slip in it is still data.
-        if is_data(&row) || (is_wide && !names.is_empty() && row.texts().any(|cell| bit(cell).is_some())) {
-            first = Some(row);
-            break;
+        // A title has few cells. So may a row in which blanks stand for 0, but only below a header.
+        let is_wide = row.width() + 1 >= table.width && row.width() >= table.width.min(2);
+        let bits: Vec<bool> = row.texts().filter_map(bit).collect();
+        let starts_data = match &header {
+            Some(header) if table.units_below(header.line).is_some_and(|units| units.line == row.line) => continue,
+            Some(header) if is_headed(header) => true,
+            Some(_) => !bits.is_empty() && !is_headed(&row),
+            // A row with a slip in it is still data, and is refused as such: names do not repeat.
+            None => {
+                is_wide && !is_headed(&row) && (is_data(&row) || bits.len() > 2 || matches!(bits[..], [a, b] if a == b))
+            }
+        };
+        if starts_data {
+            return Ok((header.iter().flat_map(Row::texts).map(String::from).collect(), row));
         }
         if is_wide {
-            names = row.texts().map(String::from).collect();
+            header = Some(row);
         }
     }
-    let first = first.ok_or_else(|| {
-        BadInput::new(format!("{}: found no row of 0 and 1", table.name))
-            .help("a matrix has a row for each sensor: its id, then 0 or 1 for each target")
-    })?;
-    Ok((table.listed_columns()?.unwrap_or(names), first))
+    Err(BadInput::new(format!("{}: found no row of 0 and 1", table.name))
+        .help("a matrix has a row for each sensor: its id, then 0 or 1 for each target"))
 }
 
 fn seen(table: &Table, row: &Row, columns: &[usize], targets: &[String]) -> Result<Vec<u32>, BadInput> {

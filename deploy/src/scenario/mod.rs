@@ -15,6 +15,8 @@ mod sites;
 mod square;
 mod starter;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod wording;
 mod write;

@@ -45,7 +45,7 @@ pub(super) fn read(text: &str, topology: &mut Topology) -> Result<(), BadInput> 
                 nodes.push(Node { line, ..Node::default() });
             }
             (["nodes", "", "id"], Some(id), Some(node)) => node.id = id.into(),
-            (["nodes", "", "type"], Some(kind), Some(node)) => node.is_border_router = kind == "br",
+            (["nodes", "", "type"], Some(kind), Some(node)) => node.is_border_router = kind.eq_ignore_ascii_case("br"),
             (["nodes", "", "pos", ""], Some(at), Some(node)) if node.position.len() < 3 => {
                 node.position.push(number(at)?)
             }
@@ -64,6 +64,10 @@ pub(super) fn read(text: &str, topology: &mut Topology) -> Result<(), BadInput> 
             first.id = wakefield_proto::units::SINK_NAME.into();
         }
         topology.sink = Some(first.id.clone());
+    } else {
+        topology
+            .warnings
+            .push(format!("{}: no node has type br, so none is the sink unless sink.alias names it", topology.name));
     }
     if routers.next().is_some() {
         let name = topology.name;

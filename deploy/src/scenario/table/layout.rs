@@ -42,6 +42,20 @@ fn bare(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// A heading's name, and the unit that follows it in brackets.
+fn split_unit(heading: &str) -> Option<(&str, String)> {
+    heading
+        .split_once(['(', '['])
+        .map(|(name, unit)| (name.trim_end(), unit.trim_matches([')', ']', ' ']).to_lowercase()))
+}
+
+/// Whether a scenario means this heading by `name`, with or without its unit.
+fn is_called(heading: &str, name: &str) -> bool {
+    !name.is_empty()
+        && (heading.eq_ignore_ascii_case(name)
+            || split_unit(heading).is_some_and(|(bare, _)| bare.eq_ignore_ascii_case(name)))
+}
+
 impl Kind {
     pub fn is_named(&self, heading: &str) -> bool {
         self.rank(heading).is_some()
@@ -54,8 +68,8 @@ impl Kind {
             let name = bare(name);
             self.names.iter().position(|known| *known == name)
         };
-        if let Some((name, unit)) = heading.split_once(['(', '[']) {
-            return Some((position(name)?, unit.trim_matches([')', ']', ' ']).to_lowercase()));
+        if let Some((name, unit)) = split_unit(heading) {
+            return Some((position(name)?, unit));
         }
         let suffixed = heading.rsplit_once(['_', ' ', '/', '-', '.']).and_then(|(name, unit)| {
             let (name, unit) = (name.strip_suffix(" in").unwrap_or(name), unit.to_lowercase());
@@ -87,6 +101,12 @@ impl Layout {
         &self.names[column.index]
     }
 
+    /// The names of the columns that are ignored.
+    pub fn unused(&self) -> impl Iterator<Item = &str> {
+        let is_used = |index: usize| self.columns.iter().any(|column| column.index == index);
+        self.names.iter().enumerate().filter(move |&(index, _)| !is_used(index)).map(|(_, name)| name.as_str())
+    }
+
     /// A reminder of the columns, for a complaint about a row.
     pub fn describe(&self) -> String {
         let header = self
@@ -107,7 +127,7 @@ pub(crate) fn chosen_columns<'a>(section: &Section<'a>, kinds: &[Kind]) -> Resul
 
 impl Table<'_> {
     /// The layout that the scenario lists, or that of the first header with `least` known names.
-    pub fn layout(&self, kinds: &[Kind], least: usize) -> Result<Option<Layout>, BadInput> {
+    pub fn layout(&self, loader: &mut Loader, kinds: &[Kind], least: usize) -> Result<Option<Layout>, BadInput> {
         if let Some(entry) = self.section.get("columns").filter(|entry| !entry.is_table()) {
             let names = self.listed_columns()?.unwrap_or_default();
             if let Some(name) =
@@ -121,7 +141,7 @@ impl Table<'_> {
         }
         let chosen = chosen_columns(&self.section, kinds)?;
         let is_known = |kind: &Kind, cell: &str| {
-            kind.is_named(cell) || chosen.iter().any(|(key, name)| *key == kind.key && name.eq_ignore_ascii_case(cell))
+            kind.is_named(cell) || chosen.iter().any(|(key, name)| *key == kind.key && is_called(cell, name))
         };
         let known = |row: &Row| kinds.iter().filter(|kind| row.texts().any(|cell| is_known(kind, cell))).count();
         // A title split at its spaces can hold a known word or two, but is not as wide as the rows.
@@ -129,7 +149,9 @@ impl Table<'_> {
             let row = self.joined(row, kinds);
             known(&row) >= least.min(self.width) && (known(&row) == row.width() || self.fits_next_row(&row))
         };
-        let Some(header) = self.header(is_header)? else { return Ok(None) };
+        let Some(header) = self.header(is_header)?.or_else(|| self.late_header(loader, is_header)) else {
+            return Ok(None);
+        };
         let mut names: Vec<String> = self.joined(&header, kinds).cells.into_iter().map(String::from).collect();
         // R writes no name over its row names, which count from 1.
         let mut rows = self.rows_from(header.line + 1).flatten().take(super::split::SAMPLE).zip(1..).peekable();
@@ -138,7 +160,22 @@ impl Table<'_> {
             names.insert(0, String::new());
         }
         names.truncate(names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1).max(self.width));
-        self.arrange(kinds, names, &chosen, Some(header.line), header.line + 1).map(Some)
+        let units = self.units_below(header.line);
+        for (name, unit) in
+            names.iter_mut().zip(units.iter().flat_map(Row::texts)).filter(|(_, unit)| !["", "-"].contains(unit))
+        {
+            *name = format!("{name} ({})", unit.trim_matches(['(', ')', '[', ']']));
+        }
+        let first_line = units.map_or(header.line, |units| units.line) + 1;
+        self.arrange(kinds, names, &chosen, Some(header.line), first_line).map(Some)
+    }
+
+    /// A header below remarks that have numbers in them, such as `Surveyed,2026,10`.
+    fn late_header(&self, loader: &mut Loader, is_header: impl Fn(&Row) -> bool) -> Option<Row<'_>> {
+        let mut rows = self.rows_from(1).flatten().take(Self::PREAMBLE);
+        let header = rows.find(|row| is_header(row) && !row.texts().any(super::is_numeric))?;
+        loader.warn(format!("{}: this is the header, so skipped the rows above it", self.place([header.line])));
+        Some(header)
     }
 
     fn has_quoted_row_numbers(&self) -> bool {
@@ -235,14 +272,13 @@ impl Table<'_> {
             if wanted.is_empty() {
                 return Ok(None);
             }
-            let index = names.iter().position(|name| name.eq_ignore_ascii_case(wanted)).ok_or_else(|| {
+            let index = names.iter().position(|name| is_called(name, wanted)).ok_or_else(|| {
                 self.bad(line, format!("{key} asks for the column {}, which is not here", quoted(wanted)))
                     .help(format!("the columns are {}", some_of(names.iter().map(|name| quoted(name)))))
             })?;
-            let unit = wanted.split_once(['(', '[']).map_or("", |(_, unit)| unit.trim_matches([')', ']', ' ']));
-            return Ok(Some((index, unit.to_lowercase())));
+            return Ok(Some((index, split_unit(&names[index]).map(|(_, unit)| unit).unwrap_or_default())));
         }
-        let is_free = |name: &str| !chosen.iter().any(|(_, taken)| taken.eq_ignore_ascii_case(name));
+        let is_free = |name: &str| !chosen.iter().any(|(_, taken)| is_called(name, taken));
         let free = names.iter().enumerate().filter(|(_, name)| is_free(name));
         let mut ranked: Vec<_> =
             free.filter_map(|(index, name)| kind.rank(name).map(|(rank, unit)| (rank, index, unit))).collect();

@@ -28,6 +28,9 @@ use crate::failure::BadInput;
 /// The keys that settle how to read the table that their section names.
 pub(super) const KEYS: &[&str] = &["columns", "separator", "decimal", "encoding", "sheet"];
 
+const UNITS: [&str; 16] =
+    ["", "-", "m", "km", "cm", "mm", "ft", "deg", "degrees", "J", "kJ", "Wh", "mAh", "%", "degC", "hPa"];
+
 pub(super) struct Table<'a> {
     /// The file, as messages name it.
     pub name: String,
@@ -180,6 +183,18 @@ impl<'a> Table<'a> {
         }
         let above = self.comments().take_while(|row| row.line < last_line);
         Ok(above.filter(|row| row.width() == self.width && is_header(row)).last())
+    }
+
+    /// The row of units that a data logger writes below its header, if there is one.
+    pub fn units_below(&self, header_line: usize) -> Option<Row<'_>> {
+        let is_unit = |cell: &str| {
+            let is_bracketed = cell.starts_with(['(', '['])
+                && cell.ends_with([')', ']'])
+                && !cell.contains(|c: char| c.is_ascii_digit());
+            is_bracketed || cell.starts_with('°') || UNITS.iter().any(|unit| unit.eq_ignore_ascii_case(cell))
+        };
+        let row = self.rows_from(header_line + 1).flatten().next().filter(|_| header_line > 0);
+        row.filter(|row| row.width() > 1 && row.texts().all(is_unit))
     }
 
     pub fn first_data_row(&self) -> Result<Row<'_>, BadInput> {

@@ -12,6 +12,9 @@ use crate::scenario::limits;
 /// Rows that are looked at to find the separator and the usual width.
 pub(super) const SAMPLE: usize = 120;
 
+/// What a spreadsheet writes after `#` in a cell that it could not work out.
+const FORMULA_ERRORS: [&str; 7] = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Separator {
     Tab,
@@ -91,7 +94,8 @@ fn comment(line: &str) -> Option<&str> {
     // Over a column of row numbers, `#` is a name.
     let heads_a_column =
         |rest: &&str| rest.starts_with([',', ';']) && rest[1..].trim_start().starts_with(char::is_alphabetic);
-    let hashed = line.strip_prefix('#').filter(|rest| !heads_a_column(rest));
+    let is_failed_formula = |rest: &&str| FORMULA_ERRORS.iter().any(|error| rest.starts_with(error));
+    let hashed = line.strip_prefix('#').filter(|rest| !heads_a_column(rest) && !is_failed_formula(rest));
     hashed.or_else(|| line.strip_prefix("//")).or_else(|| line.strip_prefix('%'))
 }
 
