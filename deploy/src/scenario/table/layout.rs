@@ -44,9 +44,8 @@ fn bare(name: &str) -> String {
 
 /// A heading's name, and the unit that follows it in brackets.
 fn split_unit(heading: &str) -> Option<(&str, String)> {
-    heading
-        .split_once(['(', '['])
-        .map(|(name, unit)| (name.trim_end(), unit.trim_matches([')', ']', ' ']).to_lowercase()))
+    let (name, unit) = heading.strip_suffix([')', ']'])?.split_once(['(', '['])?;
+    Some((name.trim_end(), unit.trim().to_lowercase()))
 }
 
 /// Whether a scenario means this heading by `name`, with or without its unit.
