@@ -16,12 +16,14 @@
 
 mod cli;
 mod compare;
+mod export;
 mod failure;
 mod harness;
 mod papers;
 mod placement;
 mod real;
 mod record;
+mod report;
 mod scenario;
 mod sim;
 mod svg;

@@ -3,11 +3,14 @@
 mod check;
 mod compare;
 mod completions;
+mod export;
 mod fault;
 mod init;
+mod mqtt;
 mod papers;
 mod participant;
 mod plan;
+mod report;
 mod run;
 mod sim;
 mod sweep;
@@ -48,8 +51,10 @@ enum Command {
 
     /// Repeat the papers' experiments, and set each claim beside what is measured
     Papers(papers::Args),
-    // report, export
-
+    /// Turn a run's folder into one HTML page
+    Report(report::Report),
+    /// Write a run's readings and aggregates as CSV
+    Export(export::Export),
     // deploy
     Node(participant::NodeArgs),
     Sink(participant::SinkArgs),
@@ -73,8 +78,8 @@ impl Command {
             Self::Sweep(args) => args.execute(),
 
             Self::Papers(args) => args.execute(),
-            // report, export
-
+            Self::Report(report) => report.execute(),
+            Self::Export(export) => export.execute(),
             // deploy
             Self::Node(args) => args.execute(),
             Self::Sink(args) => args.execute(),

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use super::mqtt::MqttArgs;
 use crate::real::SinkConfig;
 
 /// Run one sensor from its own configuration
@@ -35,6 +36,8 @@ pub(super) struct SinkArgs {
     http_name: Vec<String>,
     #[arg(long, hide = true)]
     launched: bool,
+    #[command(flatten)]
+    broker: MqttArgs,
 }
 
 impl SinkArgs {
@@ -43,6 +46,7 @@ impl SinkArgs {
         let service = &mut config.service;
         service.http = self.http.unwrap_or(service.http);
         service.hosts.extend(self.http_name);
+        service.mqtt = self.broker.config()?.or(service.mqtt.take());
         config.run(self.launched)
     }
 }

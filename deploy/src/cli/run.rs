@@ -10,6 +10,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use wakefield_node::config::ROUND_LENGTHS;
 use wakefield_proto::fault::Role;
 
+use super::mqtt::MqttArgs;
 use crate::real::{Launch, Launcher};
 use crate::record::{self, percent};
 use crate::scenario::{Overrides, Scenario};
@@ -47,6 +48,8 @@ pub(super) struct Args {
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    broker: MqttArgs,
 }
 
 impl Args {
@@ -57,6 +60,7 @@ impl Args {
         let launch = Launch {
             http: self.http,
             http_names: self.http_name,
+            mqtt: self.broker.config()?,
             catch_signals: true,
             ..Launch::new(program, self.out.unwrap_or_else(record::fresh_folder), self.round)
         };

@@ -19,7 +19,7 @@ pub(super) const FORMAT: u32 = 1;
 const SCENARIO: &str = "scenario.toml";
 const ROUNDS: &str = "rounds.jsonl";
 const BATTERIES: &str = "batteries.jsonl";
-const SUMMARY: &str = "summary.json";
+pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const READINGS: &str = "readings.db";
 
 /// A line of `rounds.jsonl`. It holds until the next line.

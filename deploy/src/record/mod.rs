@@ -13,7 +13,7 @@ use std::path::Path;
 
 pub(crate) use deliveries::{Deliveries, missing_readings};
 use folder::Folder;
-pub(crate) use folder::{BatteryLine, READINGS, RoundLine, Run, fresh_folder};
+pub(crate) use folder::{BatteryLine, READINGS, RoundLine, Run, SUMMARY, fresh_folder};
 pub(crate) use reach::Topology;
 use summary::OutOfReach;
 pub(crate) use summary::{Readings, Summary, percent};

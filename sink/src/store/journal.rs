@@ -1,7 +1,9 @@
 //! What a running sink reads back from its store: the course of the run, and the rows after a cursor.
 
+use std::collections::BTreeMap;
+
 use anyhow::Result;
-use rusqlite::{Params, params};
+use rusqlite::{Params, Row, params};
 use serde::{Deserialize, Serialize};
 use wakefield_proto::setup::Channel;
 use wakefield_proto::units::{Joules, Round};
@@ -54,11 +56,13 @@ impl Reader {
         })
     }
 
-    pub(crate) fn readings_after(&self, serial: u64, limit: u32) -> Result<Vec<StoredReading>> {
+    /// The first `limit` raw readings whose serial is above `serial`.
+    pub fn readings_after(&self, serial: u64, limit: u32) -> Result<Vec<StoredReading>> {
         self.select_readings("WHERE serial > ? ORDER BY serial LIMIT ?", params![serial, limit])
     }
 
-    pub(crate) fn aggregates_after(&self, serial: u64, limit: u32) -> Result<Vec<StoredAggregate>> {
+    /// The first `limit` aggregates whose serial is above `serial`. One that grows gets a new serial.
+    pub fn aggregates_after(&self, serial: u64, limit: u32) -> Result<Vec<StoredAggregate>> {
         self.select_aggregates("WHERE serial > ? ORDER BY serial LIMIT ?", params![serial, limit])
     }
 
@@ -118,15 +122,33 @@ impl Reader {
         channels.iter().map(trace).collect()
     }
 
-    /// Groups a mean, a least and a most by spans of `?1` rounds. A span without a number is left out.
+    /// Each sensor's raw readings, in spans of `step` rounds.
+    #[doc(hidden)]
+    pub fn traces_by_sensor(&self, step: u32) -> Result<BTreeMap<String, Vec<Trace>>> {
+        let query = "SELECT max(round), avg(value), min(value), max(value), sensor, channel FROM reading
+                     GROUP BY sensor, channel, round / ? ORDER BY sensor, channel, 1";
+        let mut sensors = BTreeMap::<String, Vec<Trace>>::new();
+        for (span, sensor, channel) in self.rows(query, [step], |row| Ok((span(row)?, row.get(4)?, row.get(5)?)))? {
+            let traces = sensors.entry(sensor).or_default();
+            match traces.last_mut() {
+                Some(trace) if trace.channel == channel => trace.spans.extend(span),
+                _ => traces.push(Trace { channel, spans: Vec::from_iter(span) }),
+            }
+        }
+        Ok(sensors)
+    }
+
+    /// Groups a mean, a least and a most by spans of `?1` rounds.
     fn spans(&self, selection: &str, params: impl Params) -> Result<Vec<Span>> {
         let query = format!("SELECT max(round), {selection} GROUP BY round / ?1 ORDER BY 1");
-        let spans = self.rows(&query, params, |row| {
-            Ok(match (row.get(1)?, row.get(2)?, row.get(3)?) {
-                (Some(mean), Some(least), Some(most)) => Some(Span::new(Round(row.get(0)?), mean, least, most)),
-                _ => None,
-            })
-        })?;
-        Ok(spans.into_iter().flatten().collect())
+        Ok(self.rows(&query, params, span)?.into_iter().flatten().collect())
     }
+}
+
+/// Reads a round, a mean, a least and a most; `None` where the values were not numbers.
+fn span(row: &Row) -> Result<Option<Span>> {
+    Ok(match (row.get(1)?, row.get(2)?, row.get(3)?) {
+        (Some(mean), Some(least), Some(most)) => Some(Span::new(Round(row.get(0)?), mean, least, most)),
+        _ => None,
+    })
 }

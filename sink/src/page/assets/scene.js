@@ -1,0 +1,108 @@
+// One round of the network, laid out for drawing.
+
+/** @typedef {{x: number, y: number}} Point */
+/** @typedef {{left: number, bottom: number, right: number, top: number}} Bounds */
+/** @typedef {{origin: Point, step: number, columns: number, rows: number}} Grid */
+
+/**
+ * @typedef {object} Field What never changes during a run.
+ * @property {string} policy
+ * @property {number} goal
+ * @property {number} k
+ * @property {{error_range: number, lambda: number, beta: number, threshold: number} | null} detection
+ * @property {Grid | null} grid
+ * @property {Point[] | null} targets
+ * @property {Point | null} sink
+ * @property {{name: string, every: number, aggregate: boolean}[]} channels
+ */
+
+/**
+ * @typedef {object} Sensor A sensor, or the sink, in one round.
+ * @property {string} id
+ * @property {Point | null} place
+ * @property {number | null} range
+ * @property {"awake" | "asleep" | "down" | "paused"} state
+ * @property {boolean} head
+ * @property {string | null} cluster
+ * @property {string | null} parent
+ * @property {number} battery Joules when full.
+ * @property {number} energy Joules left.
+ * @property {boolean} [unrouted] Only a report knows this.
+ * @property {number} [heard] Only the sink knows these.
+ * @property {number} [dropped]
+ * @property {number} [failed]
+ */
+
+/** @typedef {{round: number, coverage: number, sink: Sensor, sensors: Sensor[]}} Frame */
+
+/** @typedef {Sensor & Point & {load: number}} Mark `load` counts the awake sensors that report through it. */
+
+/**
+ * @typedef {object} Scene
+ * @property {Field} field
+ * @property {Mark} sink
+ * @property {Mark[]} sensors
+ * @property {Map<string | null, Mark>} marks By id, the sink included.
+ * @property {Bounds} bounds
+ * @property {boolean} placed Whether the positions are real.
+ */
+
+/** @param {Field} field @param {Frame} frame @returns {Scene} */
+export function stage(field, frame) {
+  const all = [frame.sink, ...frame.sensors].map((node, index) => ({
+    ...node,
+    ...(node.place ?? seat(index)),
+    load: 0,
+  }));
+  const [sink, ...sensors] = all;
+  /** @type {Scene["marks"]} */
+  const marks = new Map(all.map((mark) => [mark.id, mark]));
+  for (const sensor of sensors.filter(({ state }) => state === "awake")) {
+    // While routes change they can loop for a moment.
+    const passed = new Set();
+    for (let hop = marks.get(sensor.id); hop && !passed.has(hop); hop = marks.get(hop.parent)) {
+      passed.add(hop);
+      hop.load += 1;
+    }
+  }
+  const placed = field.grid !== null || field.targets !== null;
+  return { field, sink, sensors, marks, bounds: enclose([...all, ...corners(field)]), placed };
+}
+
+/**
+ * On a field without positions, nodes sit like a sunflower's seeds around the sink.
+ * @param {number} index
+ */
+function seat(index) {
+  const [radius, angle] = [Math.sqrt(index), index * Math.PI * (3 - Math.sqrt(5))];
+  return { x: radius * Math.cos(angle), y: radius * Math.sin(angle) };
+}
+
+/**
+ * The points that span what is watched.
+ * @param {Field} field
+ * @returns {Point[]}
+ */
+export function corners({ grid, targets }) {
+  if (!grid) return targets ?? [];
+  return [grid.origin, { x: grid.origin.x + grid.columns * grid.step, y: grid.origin.y + grid.rows * grid.step }];
+}
+
+/** @param {Point[]} points @returns {Bounds} */
+function enclose(points) {
+  const bounds = { left: Infinity, bottom: Infinity, right: -Infinity, top: -Infinity };
+  for (const { x, y } of points) {
+    [bounds.left, bounds.right] = [Math.min(bounds.left, x), Math.max(bounds.right, x)];
+    [bounds.bottom, bounds.top] = [Math.min(bounds.bottom, y), Math.max(bounds.top, y)];
+  }
+  return bounds;
+}
+
+/**
+ * Whether it counts towards coverage.
+ * @param {Sensor} sensor
+ */
+export const watches = (sensor) => sensor.state === "awake" && !sensor.unrouted;
+
+/** @param {Point} a @param {Point} b */
+export const apart = (a, b) => Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);

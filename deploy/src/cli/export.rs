@@ -1,0 +1,73 @@
+//! `wakefield export`: what a sink has stored, for other tools.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use wakefield_sink::service::publish_rest;
+use wakefield_sink::store::Reader;
+
+use super::mqtt::MqttArgs;
+use crate::export::{Export as Exporter, Format, Only};
+use crate::failure::BadInput;
+use crate::record::{READINGS, SUMMARY};
+
+#[derive(Args)]
+#[command(after_help = "Examples:
+  wakefield export runs/1 > readings.csv
+  wakefield export runs/1 --only readings --follow --json")]
+pub(super) struct Export {
+    /// A run's folder, or a readings.db; the run may be going on still
+    run: PathBuf,
+    /// Write this file, in place of standard output
+    #[arg(long, value_name = "FILE", conflicts_with = "mqtt")]
+    out: Option<PathBuf>,
+    /// Leave out the other kind of row
+    #[arg(long, value_enum, value_name = "KIND", conflicts_with = "mqtt")]
+    only: Option<Only>,
+    /// Go on writing rows as they arrive, until the run ends
+    #[arg(long, conflicts_with = "mqtt")]
+    follow: bool,
+    /// Mark the file as UTF-8 and every id as text, so that a spreadsheet keeps 007 and Küche as they are
+    #[arg(long, conflicts_with_all = ["json", "mqtt"])]
+    spreadsheet: bool,
+    /// Write a JSON object a line, in place of CSV
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    broker: MqttArgs,
+}
+
+impl Export {
+    pub fn execute(self) -> anyhow::Result<()> {
+        let path = if self.run.is_dir() { self.run.join(READINGS) } else { self.run.clone() };
+        let store = Reader::open(&path).map_err(|cause| {
+            BadInput::new(format!("{cause:#}"))
+                .help("name the folder that `run` or `sim` wrote, or a sink's readings.db")
+        })?;
+        if let Some(broker) = self.broker.config()? {
+            let count = publish_rest(&broker, &path)?;
+            let result =
+                if self.json { format!("{{\"published\":{count}}}") } else { format!("published {count} messages") };
+            return Ok(writeln!(io::stdout(), "{result}")?);
+        }
+        let format = if self.json { Format::JsonLines } else { Format::Csv { spreadsheet: self.spreadsheet } };
+        let mut export = Exporter::new(self.destination(&path)?, format, self.only)?;
+        match self.follow {
+            true => export.follow(&store, || path.with_file_name(SUMMARY).exists()),
+            false => export.all(&store),
+        }
+    }
+
+    fn destination(&self, store: &Path) -> Result<Box<dyn Write>, BadInput> {
+        let Some(path) = &self.out else { return Ok(Box::new(io::stdout().lock())) };
+        let refusal = |cause: &dyn std::fmt::Display| {
+            BadInput::new(format!("cannot write {}: {cause}", path.display())).help("give --out another file")
+        };
+        if path.canonicalize().ok() == store.canonicalize().ok() {
+            return Err(refusal(&"it is the store that is being exported"));
+        }
+        Ok(Box::new(File::create(path).map_err(|cause| refusal(&cause))?))
+    }
+}
