@@ -1,6 +1,6 @@
 //! Follows each reading of a simulation from its sensor to the sink's store.
 //!
-//! It remembers what is still on its way and forgets what has arrived, so a long run stays small.
+//! It remembers what is still on its way and forgets what arrived long ago, so a long run stays small.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -13,6 +13,64 @@ use crate::scenario::Scenario;
 
 /// Aggregates that are kept open to late parts. No fault that a run survives delays a part this long.
 const OPEN_AGGREGATES: usize = 4096;
+
+/// Blocks of stored rounds that are remembered for a sensor: many times what its queue can send again.
+const REMEMBERED_BLOCKS: usize = 1024;
+
+/// A set of rounds, in blocks of 64 with a bit a round.
+#[derive(Debug, Default)]
+struct Rounds(BTreeMap<u32, u64>);
+
+impl Rounds {
+    /// Says whether the round is new.
+    fn insert(&mut self, round: Round) -> bool {
+        let (bits, bit) = (self.0.entry(round.0 / 64).or_default(), 1 << (round.0 % 64));
+        std::mem::replace(bits, *bits | bit) & bit == 0
+    }
+
+    /// Removes this round, or else the latest one before it.
+    fn remove_up_to(&mut self, round: Round) {
+        let own = round.0 / 64;
+        for (&block, bits) in self.0.range_mut(..=own).rev() {
+            let wanted = if block == own { u64::MAX >> (63 - round.0 % 64) } else { u64::MAX };
+            let Some(latest) = (*bits & wanted).checked_ilog2() else { continue };
+            *bits ^= 1 << latest;
+            if *bits == 0 {
+                self.0.remove(&block);
+            }
+            return;
+        }
+    }
+
+    fn iter(&self) -> impl Iterator<Item = Round> + '_ {
+        let of_block = |(&block, &bits): (&u32, &u64)| {
+            (0..64).filter(move |bit| bits >> bit & 1 == 1).map(move |bit| Round(block * 64 + bit))
+        };
+        self.0.iter().flat_map(of_block)
+    }
+}
+
+/// One sensor's readings on a raw channel.
+#[derive(Debug, Default)]
+struct Series {
+    on_the_way: Rounds,
+    stored: Rounds,
+}
+
+impl Series {
+    /// Says whether this is the first copy. A sensor that learns that its clock was behind dates its
+    /// readings anew, so one may arrive under a later round than it was taken in.
+    fn store(&mut self, round: Round) -> bool {
+        let first = self.stored.insert(round);
+        if first {
+            self.on_the_way.remove_up_to(round);
+        }
+        if self.stored.0.len() > REMEMBERED_BLOCKS {
+            self.stored.0.pop_first();
+        }
+        first
+    }
+}
 
 /// One round of an aggregated channel.
 #[derive(Clone, Copy, Debug, Default)]
@@ -43,8 +101,7 @@ fn tag(value: f64) -> u64 {
 pub(crate) struct Audit {
     sensors: HashMap<String, NodeId>,
     aggregated: Vec<bool>,
-    /// Raw readings not stored yet: for a sensor, a channel and 64 rounds, a bit a round.
-    on_the_way: BTreeMap<(NodeId, u8, u32), u64>,
+    raw: BTreeMap<(NodeId, u8), Series>,
     pools: BTreeMap<(Round, u8), Pool>,
     deliveries: Deliveries,
 }
@@ -54,7 +111,7 @@ impl Audit {
         Self {
             sensors: scenario.nodes().map(|node| (scenario.name(node).to_owned(), node)).collect(),
             aggregated: scenario.rules.channels.iter().map(|channel| channel.aggregate).collect(),
-            on_the_way: BTreeMap::new(),
+            raw: BTreeMap::new(),
             pools: BTreeMap::new(),
             deliveries: Deliveries::default(),
         }
@@ -62,7 +119,7 @@ impl Audit {
 
     pub(super) fn take(&mut self, sensor: NodeId, round: Round, channel: u8, value: f64) {
         if self.aggregated.get(usize::from(channel)) != Some(&true) {
-            *self.on_the_way.entry((sensor, channel, round.0 / 64)).or_default() |= 1 << (round.0 % 64);
+            self.raw.entry((sensor, channel)).or_default().on_the_way.insert(round);
             return;
         }
         let pool = self.pools.entry((round, channel)).or_default();
@@ -76,14 +133,8 @@ impl Audit {
     pub(super) fn store(&mut self, batch: &Batch) {
         for reading in &batch.readings {
             let Some(&sensor) = self.sensors.get(&*reading.sensor) else { continue };
-            let (key, bit) = ((sensor, reading.channel, reading.round.0 / 64), 1 << (reading.round.0 % 64));
-            if let Some(bits) = self.on_the_way.get_mut(&key).filter(|bits| **bits & bit != 0) {
-                self.deliveries.delivered += 1;
-                *bits &= !bit;
-                if *bits == 0 {
-                    self.on_the_way.remove(&key);
-                }
-            }
+            let series = self.raw.entry((sensor, reading.channel)).or_default();
+            self.deliveries.delivered += u64::from(series.store(reading.round));
         }
         batch.aggregates.iter().for_each(|&(round, channel, part)| self.merge(round, channel, part));
     }
@@ -108,8 +159,6 @@ impl Audit {
 
     /// The sensor and round of each raw reading that was taken and is not stored.
     pub fn undelivered(&self) -> impl Iterator<Item = (NodeId, Round)> + '_ {
-        self.on_the_way.iter().flat_map(|(&(sensor, _, block), &bits)| {
-            (0..64).filter(move |bit| bits >> bit & 1 == 1).map(move |bit| (sensor, Round(block * 64 + bit)))
-        })
+        self.raw.iter().flat_map(|(&(sensor, _), series)| series.on_the_way.iter().map(move |round| (sensor, round)))
     }
 }

@@ -66,6 +66,15 @@ fn a_raw_reading_sent_again_is_delivered_once() {
 }
 
 #[test]
+fn a_raw_reading_that_was_dated_anew_is_not_missing() {
+    let mut audit = audit();
+    audit.take(NodeId(2), Round(5), 1, 0.5);
+    let reading = Reading { sensor: "s2".into(), round: Round(200), channel: 1, value: 0.5 };
+    audit.store(&Batch { readings: vec![reading], ..Batch::default() });
+    assert_eq!((audit.deliveries().delivered, audit.undelivered().count()), (1, 0));
+}
+
+#[test]
 fn tags_show_a_reading_counted_twice_even_when_another_is_missing() {
     let mut audit = audit();
     (1..=3).for_each(|sensor| audit.take(NodeId(sensor), Round(5), 0, f64::from(1 << sensor)));
