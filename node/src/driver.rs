@@ -149,3 +149,102 @@ impl<M: Machine, T: Transport> Driver<M, T> {
         self.act(|machine, now| machine.handle(now, input));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::VecDeque;
+
+    use wakefield_proto::units::{Metres, NodeId, Point};
+
+    use super::*;
+    use crate::medium::Reception;
+
+    /// Tells of each packet by its first byte, and of a tick, which it asks for once, as 0.
+    struct Teller {
+        hears_beacons: bool,
+        wake: Time,
+        told: VecDeque<u8>,
+    }
+
+    impl Machine for Teller {
+        type Effect = u8;
+
+        fn handle(&mut self, now: Time, input: Input<'_>) {
+            match input {
+                Input::Tick if now >= self.wake => self.told.push_back(0),
+                Input::Tick => {}
+                Input::Datagram { bytes, .. } | Input::Beacon { bytes, .. } => self.told.push_back(bytes[0]),
+            }
+        }
+
+        fn poll(&mut self) -> Output<Self::Effect> {
+            self.told.pop_front().map_or(Output::WakeAt(self.wake), Output::Effect)
+        }
+
+        fn hears_beacons(&self) -> bool {
+            self.hears_beacons
+        }
+    }
+
+    /// Has these packets waiting, and then no more.
+    struct Backlog(VecDeque<Packet>);
+
+    #[async_trait::async_trait]
+    impl Transport for Backlog {
+        fn send(&mut self, _: NodeId, _: &[u8]) {}
+        fn beacon(&mut self, _: &[u8]) {}
+        fn relocate(&mut self, _: Antenna) {}
+
+        async fn receive(&mut self) -> Arrival {
+            let Some(packet) = self.0.pop_front() else { return std::future::pending().await };
+            Arrival::Packet(packet)
+        }
+    }
+
+    fn at(x: f64) -> Antenna {
+        Antenna { place: Some(Point { x, y: 0.0 }), range: Some(Metres(10.0)) }
+    }
+
+    fn packet(mark: u8, x: f64, beacon: bool) -> Packet {
+        Packet { from: NodeId(2), antenna: at(x), beacon, bytes: vec![mark].into() }
+    }
+
+    /// What the machine hears before its tick, which is due after this many rounds of 10 ms.
+    async fn heard(packets: Vec<Packet>, hears_beacons: bool, air: AirFaults, rounds: f64) -> Vec<u8> {
+        let machine = Teller { hears_beacons, wake: Time::rounds(rounds), told: VecDeque::new() };
+        let medium = Medium::new(1, NodeId(1), 1, at(0.0), Reception::default());
+        let clock = Clock::new(Instant::now(), Duration::from_millis(10));
+        let (mut driver, mut heard) = (Driver::new(machine, Backlog(packets.into()), medium, clock), Vec::new());
+        driver.suffer(air, 1.0);
+        loop {
+            match driver.next().await {
+                Step::Effect(0) => return heard,
+                Step::Effect(mark) => heard.push(mark),
+                Step::Settled | Step::Notice(_) => {}
+            }
+        }
+    }
+
+    #[tokio::test]
+    async fn what_is_out_of_range_is_not_heard_and_a_sleeper_hears_no_beacon() {
+        let packets = vec![packet(1, 5.0, false), packet(2, 11.0, false), packet(3, 5.0, true), packet(4, 11.0, true)];
+        assert_eq!(heard(packets.clone(), true, AirFaults::default(), 1.0).await, [1, 3]);
+        assert_eq!(heard(packets, false, AirFaults::default(), 1.0).await, [1]);
+    }
+
+    #[tokio::test]
+    async fn a_late_tick_comes_after_what_has_arrived_but_no_flood_starves_it() {
+        let flood = |count| heard(vec![packet(1, 5.0, false); count], true, AirFaults::default(), 0.0);
+        assert_eq!(flood(20).await.len(), 20);
+        assert_eq!(flood(5000).await.len(), MOST_BEFORE_A_TICK as usize);
+    }
+
+    #[tokio::test]
+    async fn delay_reorders_and_duplicate_doubles() {
+        let air = AirFaults { delay: Duration::from_millis(100), duplicate: 1.0, ..AirFaults::default() };
+        let mut marks = heard((1..=20).map(|mark| packet(mark, 5.0, false)).collect(), true, air, 100.0).await;
+        assert!(!marks.is_sorted());
+        marks.sort_unstable();
+        assert_eq!(marks, (1..=20).flat_map(|mark| [mark; 2]).collect::<Vec<_>>());
+    }
+}

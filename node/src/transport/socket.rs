@@ -9,8 +9,7 @@ use std::task::{Context, Poll, ready};
 use bytes::Bytes;
 use quinn::udp::{RecvMeta, Transmit};
 use quinn::{AsyncUdpSocket, UdpPoller};
-use tokio::io::Interest;
-use tokio::io::unix::AsyncFd;
+use tokio::io::ReadBuf;
 use tokio::sync::mpsc;
 
 use super::Event;
@@ -23,7 +22,9 @@ const BURST: usize = 64;
 /// quinn does the reading. What is not QUIC is handed on as an [`Event`].
 #[derive(Debug)]
 pub(super) struct Socket {
-    io: AsyncFd<UdpSocket>,
+    reader: tokio::net::UdpSocket,
+    /// The same socket. tokio would refuse to send until its first poll.
+    writer: UdpSocket,
     ipv6: bool,
     buffer: Mutex<Vec<u8>>,
     events: mpsc::Sender<Event>,
@@ -35,7 +36,8 @@ impl Socket {
         socket.set_nonblocking(true)?;
         let ipv6 = socket.local_addr()?.is_ipv6();
         let buffer = Mutex::new(vec![0; MAX_FRAME_BYTES]);
-        Ok(Self { io: AsyncFd::with_interest(socket, Interest::READABLE)?, ipv6, buffer, events, meter })
+        let reader = tokio::net::UdpSocket::from_std(socket.try_clone()?)?;
+        Ok(Self { reader, writer: socket, ipv6, buffer, events, meter })
     }
 
     pub fn is_ipv6(&self) -> bool {
@@ -47,7 +49,7 @@ impl Socket {
         if let (IpAddr::V4(ip), true) = (to.ip(), self.ipv6) {
             to.set_ip(ip.to_ipv6_mapped().into());
         }
-        self.io.get_ref().send_to(bytes, to).unwrap_or(0) as u64
+        self.writer.send_to(bytes, to).unwrap_or(0) as u64
     }
 }
 
@@ -76,11 +78,11 @@ impl AsyncUdpSocket for Socket {
     ) -> Poll<io::Result<usize>> {
         let mut buffer = self.buffer.lock().unwrap_or_else(PoisonError::into_inner);
         for _ in 0..BURST {
-            let mut readable = ready!(self.io.poll_read_ready(cx))?;
+            let mut read = ReadBuf::new(&mut buffer);
             // An error here reports on an earlier datagram, and must not end the endpoint.
-            let Ok(Ok((len, addr))) = readable.try_io(|io| io.get_ref().recv_from(&mut buffer)) else { continue };
+            let Ok(addr) = ready!(self.reader.poll_recv_from(cx, &mut read)) else { continue };
+            let (datagram, len) = (read.filled(), read.filled().len());
             self.meter.traffic().received_bytes += len as u64;
-            let datagram = &buffer[..len];
             let is_quic = datagram.first().is_some_and(|first| first & 0xc0 != 0);
             if let Some(room) = bufs[0].get_mut(..len).filter(|_| is_quic) {
                 room.copy_from_slice(datagram);
@@ -95,7 +97,7 @@ impl AsyncUdpSocket for Socket {
     }
 
     fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.io.get_ref().local_addr()
+        self.writer.local_addr()
     }
 }
 

@@ -38,6 +38,7 @@ pub(super) fn configure(
     wire_version: u8,
     round: Duration,
 ) -> anyhow::Result<(quinn::ServerConfig, quinn::ClientConfig)> {
+    #[allow(deprecated, reason = "the provider that rustls prefers is a second, larger library")]
     let provider = Arc::new(CryptoProvider {
         cipher_suites: vec![ring::cipher_suite::TLS13_AES_128_GCM_SHA256],
         kx_groups: vec![ring::kx_group::X25519],
