@@ -177,3 +177,44 @@ impl StationConfig {
 pub fn beside(file: &Path, path: &Path) -> PathBuf {
     file.parent().unwrap_or(Path::new("")).join(path)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FIXTURE: &str = include_str!("../fixtures/1/node.json");
+
+    fn open(text: &str) -> Result<NodeConfig, String> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        NodeConfig::open(file.path()).map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn a_configuration_of_version_1_opens_with_its_paths_beside_it() {
+        let config = open(&format!("\u{feff}{}", FIXTURE.replace('\n', "\r\n"))).unwrap();
+        let folder = std::env::temp_dir();
+        let probe = Probe { file: Some(folder.join("temp")), scale: 0.001, ..Probe::default() };
+        assert_eq!(config.hardware.sources["temperature"], Source::Probe(probe));
+        assert_eq!((config.state, config.station.key), (folder.join("state"), folder.join("key.json")));
+        assert_eq!((config.sensor.spec.name.as_str(), config.station.revoked), ("s1", vec![NodeId(3)]));
+    }
+
+    #[test]
+    fn a_wrong_configuration_is_refused_with_its_cause() {
+        for (right, wrong, cause) in [
+            (r#""version": 1"#, r#""version": 2, "new": 0"#, "version 2, and this release reads up to 1"),
+            (r#""wake""#, r#""awake""#, "unknown field `awake`"),
+            (r#""humidity": {"#, r#""damp": {"#, "names \"damp\""),
+            (r#""file": "temp""#, r#""file": "temp", "command": ["true"]"#, "either"),
+            (r#""round_seconds": 1.0"#, r#""round_seconds": -1"#, "round_seconds"),
+            (r#""timeout_seconds": null"#, r#""timeout_seconds": -1"#, "timeout_seconds"),
+            (r#""loss": 0.1"#, r#""loss": 10"#, "from 0 to 1"),
+            ("localhost:7400", "localhost", "host:port"),
+            (r#""flush_every": 1,"#, r#""flush_every": 1"#, "line 5"),
+        ] {
+            let refusal = open(&FIXTURE.replace(right, wrong)).unwrap_err();
+            assert!(refusal.contains(cause), "{wrong}: {refusal}");
+        }
+    }
+}

@@ -166,6 +166,13 @@ mod tests {
     }
 
     #[test]
+    fn a_state_of_version_1_opens() {
+        let Kept { sensor, last_blow } = reopen(include_bytes!("../fixtures/1/state")).unwrap().unwrap();
+        assert_eq!((sensor.boots, sensor.round, sensor.energy_left.0, sensor.taken), (2, Round(50), 55.5, 55));
+        assert_eq!((sensor.spent.drained.0, last_blow), (1.0, 7));
+    }
+
+    #[test]
     fn a_newer_damaged_foreign_or_busy_file_is_refused() {
         let json = r#"{"version":2}"#;
         let newer = format!("{} {json}\n", checksum(json.as_bytes()));

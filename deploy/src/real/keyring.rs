@@ -120,6 +120,13 @@ mod tests {
     }
 
     #[test]
+    fn a_keyring_of_version_1_opens() {
+        let mut keyring = Keyring::parse(include_bytes!("../../fixtures/1/authority.json")).unwrap();
+        assert_eq!((keyring.enrol("s2"), keyring.revoked()), (NodeId(2), &[NodeId(3)][..]));
+        assert_eq!(keyring.fault_secret(), "fbff6cf2e61981f756ba07f0a046614c");
+    }
+
+    #[test]
     fn only_a_known_sensor_can_be_revoked() {
         let mut keyring = Keyring::generate().unwrap();
         let node = keyring.enrol("a");

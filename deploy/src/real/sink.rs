@@ -93,3 +93,21 @@ fn count_traffic(station: &mut Station<Sink>, service: &Service) {
     service.count_link(LinkCounts { bytes_sent: own.sent_bytes(), bytes_received: own.received_bytes, refused });
     station.report(None);
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::real::control::{Control, Door};
+
+    #[test]
+    fn a_sinks_files_of_version_1_open() {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/1");
+        let SinkConfig { service, relay, .. } = SinkConfig::open(&folder.join("sink.json")).unwrap();
+        assert_eq!((service.store, service.round), (folder.join("readings.db"), Duration::from_secs(1)));
+        assert!(matches!(relay, Some(Relay::Nodes(targets)) if targets[&NodeId(1)].name == "s1"));
+        let control = Control::of_folder(&folder).unwrap();
+        assert_eq!((control.door, Some(control.secret)), (Door::Sink(service.http.to_string()), service.secret));
+    }
+}

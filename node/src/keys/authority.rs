@@ -39,9 +39,11 @@ impl Authority {
         leaf.distinguished_name.push(DnType::CommonName, node.0.to_string());
         let pair = self.key_pair("node", node)?;
         let own_secret = |node| derive(&self.secret.0, "beacons", node);
+        let [a, b, c, d, ..] = derive(&self.secret.0, "network", NodeId::SINK);
         Ok(Key {
             version: Key::VERSION,
             id: node,
+            network: u32::from_be_bytes([a, b, c, d]),
             authority: Hex(root.self_signed(&signer)?.der().to_vec()),
             certificate: Hex(leaf.signed_by(&pair, &Issuer::from_params(&root, &signer))?.der().to_vec()),
             private_key: Hex(pair.serialize_der()),

@@ -9,7 +9,7 @@ mod authority;
 mod hex;
 
 pub use authority::Authority;
-use ring::{digest, hmac};
+use ring::hmac;
 use serde::{Deserialize, Serialize};
 use wakefield_proto::units::NodeId;
 
@@ -24,6 +24,8 @@ const PAIR_SECRET_BYTES: usize = 16;
 pub struct Key {
     version: u32,
     pub(crate) id: NodeId,
+    /// A short name for the deployment, which tells a stranger from a forger.
+    pub(crate) network: u32,
     /// The authority's certificate, as DER.
     pub(crate) authority: Hex,
     pub(crate) certificate: Hex,
@@ -40,12 +42,6 @@ impl Versioned for Key {
 }
 
 impl Key {
-    /// A short name for the authority, which tells a stranger from a forger.
-    pub(crate) fn network(&self) -> [u8; 4] {
-        let hash = digest::digest(&digest::SHA256, &self.authority.0);
-        std::array::from_fn(|index| hash.as_ref()[index])
-    }
-
     /// What this node and `peer` alone can authenticate with.
     pub(crate) fn shared_with(&self, peer: NodeId) -> Option<hmac::Key> {
         let key = |secret: &[u8]| hmac::Key::new(hmac::HMAC_SHA256, secret);
@@ -93,6 +89,18 @@ mod tests {
             assert!(tags.insert(tag(a, b)));
         }
         assert!(keys[2].shared_with(NodeId(2)).is_none());
+    }
+
+    #[test]
+    fn a_key_of_version_1_pairs_with_one_issued_today() {
+        let old = Key::parse(include_bytes!("../../fixtures/1/key.json")).unwrap();
+        let authority: Authority = serde_json::from_value("00".repeat(32).into()).unwrap();
+        for new in [0, 2].map(|id| authority.issue(NodeId(id)).unwrap()) {
+            let tag = hmac::sign(&new.shared_with(old.id).unwrap(), b"x");
+            assert!(hmac::verify(&old.shared_with(new.id).unwrap(), b"x", tag.as_ref()).is_ok());
+            assert_eq!(old.network, new.network);
+        }
+        assert!(old.private_key == authority.issue(old.id).unwrap().private_key);
     }
 
     #[test]

@@ -30,7 +30,7 @@ pub(super) enum Kind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Header {
-    pub network: [u8; 4],
+    pub network: u32,
     pub kind: Kind,
     pub from: NodeId,
     pub to: NodeId,
@@ -41,7 +41,7 @@ impl Header {
     pub fn seal(&self, body: &[u8], secret: &hmac::Key) -> Vec<u8> {
         let mut frame = Vec::with_capacity(HEADER_BYTES + body.len() + TAG_BYTES);
         frame.put_slice(&[MARKER, WIRE_VERSION]);
-        frame.put_slice(&self.network);
+        frame.put_u32(self.network);
         frame.put_u8(self.kind as u8);
         frame.put_u32(self.from.0);
         frame.put_u32(self.to.0);
@@ -57,7 +57,7 @@ impl Header {
             [MARKER, version, ..] if *version != WIRE_VERSION => Err(Refusal::Version),
             [MARKER, _, fields @ ..] if frame.len() >= HEADER_BYTES + TAG_BYTES => {
                 let mut fields = fields;
-                let network = fields.get_u32().to_be_bytes();
+                let network = fields.get_u32();
                 let kinds = [Kind::Greeting, Kind::Beacon, Kind::Registration, Kind::Listing, Kind::Notice];
                 let kind = *kinds.get(usize::from(fields.get_u8())).ok_or(Refusal::Malformed)?;
                 let (from, to) = (NodeId(fields.get_u32()), NodeId(fields.get_u32()));

@@ -75,7 +75,8 @@ impl Lan {
             reception: Default::default(),
             faults: false,
         };
-        self.running.push((node, Udp::open(self.ports[node as usize].try_clone().unwrap(), key, &config, at(x)).unwrap()));
+        self.running
+            .push((node, Udp::open(self.ports[node as usize].try_clone().unwrap(), key, &config, at(x)).unwrap()));
     }
 
     /// Stops a node without a word to its peers. It will come back at another address.
@@ -127,7 +128,7 @@ impl Lan {
     /// A beacon frame from `from` to node 2, sealed with what `by` shares with node 2.
     fn frame(&self, from: u32, by: u32) -> Vec<u8> {
         let key = self.key(by);
-        let header = Header { network: key.network(), kind: Kind::Beacon, from: NodeId(from), to: NodeId(2), counter: 1 };
+        let header = Header { network: key.network, kind: Kind::Beacon, from: NodeId(from), to: NodeId(2), counter: 1 };
         header.seal(&frame::wrap(NodeId(from), at(0.0), b"made up"), &key.shared_with(NodeId(2)).unwrap())
     }
 }
@@ -221,7 +222,12 @@ async fn a_notice_waits_for_its_node_and_is_withdrawn_by_a_sink_that_restarts() 
 async fn a_stranger_is_refused() {
     let mut lan = Lan::new();
     lan.start(2, 5.0, &[]);
-    lan.start_with(1, Authority::generate().unwrap().issue(NodeId(1)).unwrap(), 0.0, &[(2, lan.address(2).to_string())]);
+    lan.start_with(
+        1,
+        Authority::generate().unwrap().issue(NodeId(1)).unwrap(),
+        0.0,
+        &[(2, lan.address(2).to_string())],
+    );
     lan.until(|lan| lan.refused(2).stranger > 0).await;
     lan.crash(1);
 
@@ -254,7 +260,8 @@ async fn a_revoked_node_is_refused_once_the_sink_says_so_and_the_sink_counts_it(
     lan.start(0, 100.0, &[]);
     lan.until(|lan| (lan.node(1).beacon(b"still here"), lan.refused(2).revoked > 0).1).await;
     lan.crash(1);
-    lan.until(|lan| lan.node(0).network_traffic().refused.revoked >= lan.refused(0).revoked + lan.refused(2).revoked).await;
+    lan.until(|lan| lan.node(0).network_traffic().refused.revoked >= lan.refused(0).revoked + lan.refused(2).revoked)
+        .await;
 
     let (before, _endpoint) = (lan.refused(2).revoked, dial(&lan.key(1), WIRE_VERSION, lan.address(2)));
     lan.until(|lan| lan.refused(2).revoked > before).await;
@@ -341,7 +348,7 @@ async fn no_datagram_stops_a_node() {
     for batch in 1..=40 {
         let noise: Vec<u8> = (0..random.random_range(0..1500)).map(|_| random.random()).collect();
         let kind = [Kind::Greeting, Kind::Beacon, Kind::Registration, Kind::Listing, Kind::Notice][batch % 5];
-        let header = Header { network: key.network(), kind, from: key.id, to: NodeId(2), counter: random.random() };
+        let header = Header { network: key.network, kind, from: key.id, to: NodeId(2), counter: random.random() };
         let sealed = header.seal(&noise[..noise.len().min(batch)], &key.shared_with(NodeId(2)).unwrap());
         let as_quic = [&[0xc0, 0, 0, 0, 1], &noise[..]].concat();
         let as_frame = [&[MARKER, WIRE_VERSION], &noise[..]].concat();

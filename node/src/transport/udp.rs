@@ -35,7 +35,6 @@ const LONGEST_PAUSE_FOR_SINK: u32 = 8;
 /// QUIC datagrams and authenticated beacons on one port.
 pub struct Udp {
     key: Key,
-    network: [u8; 4],
     life: u64,
     antenna: Antenna,
     /// Measured links say who the neighbours are, so the directory adds none.
@@ -64,7 +63,6 @@ impl Udp {
         let mut upkeep = tokio::time::interval_at(Instant::now() + config.round(), config.round());
         upkeep.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut udp = Self {
-            network: key.network(),
             key,
             life: nonce(),
             antenna,
@@ -146,7 +144,8 @@ impl Udp {
 
     fn greet(&self, node: NodeId, echo: u64, address: SocketAddr) {
         let Some(peer) = self.peers.get(&node) else { return };
-        let header = Header { network: self.network, kind: Kind::Greeting, from: self.key.id, to: node, counter: 0 };
+        let header =
+            Header { network: self.key.network, kind: Kind::Greeting, from: self.key.id, to: node, counter: 0 };
         let sent = self.socket.send(&header.seal(&peer.greeting(echo, self.life).write(), &peer.secret), address);
         self.meter.traffic().upkeep_bytes += sent;
     }
@@ -155,7 +154,7 @@ impl Udp {
     fn send_frame(&mut self, to: NodeId, kind: Kind, body: &[u8]) {
         let Some(peer) = self.peers.get_mut(&to) else { return };
         let Some((address, counter)) = peer.address.zip(peer.next_counter()) else { return };
-        let header = Header { network: self.network, kind, from: self.key.id, to, counter };
+        let header = Header { network: self.key.network, kind, from: self.key.id, to, counter };
         let sent = self.socket.send(&header.seal(body, &peer.secret), address);
         let mut traffic = self.meter.traffic();
         *(if kind == Kind::Beacon { &mut traffic.beacon_bytes } else { &mut traffic.upkeep_bytes }) += sent;
@@ -186,7 +185,7 @@ impl Udp {
 
     fn on_frame(&mut self, frame: &Bytes, address: SocketAddr) -> Result<Option<Arrival>, Refusal> {
         let Header { network, kind, from, to, counter } = Header::read(frame)?;
-        if network != self.network {
+        if network != self.key.network {
             return Err(Refusal::Stranger);
         }
         if to != self.key.id {

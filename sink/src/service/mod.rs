@@ -44,7 +44,8 @@ pub struct ServiceConfig {
     pub hosts: Vec<String>,
     /// What a request for a fault must show. Without one, HTTP changes nothing.
     pub secret: Option<String>,
-    /// The length of a round.
+    /// The length of a round. A sink's file gives it once, for its driver.
+    #[serde(skip)]
     pub round: Duration,
     pub mqtt: Option<MqttConfig>,
 }

@@ -34,7 +34,8 @@ impl Run {
 
     fn pid(&self, id: &str) -> u32 {
         let listing = self.desk.json("run/nodes.json");
-        listing["nodes"].as_array().unwrap().iter().find(|node| node["id"] == id).unwrap()["pid"].as_u64().unwrap() as u32
+        listing["nodes"].as_array().unwrap().iter().find(|node| node["id"] == id).unwrap()["pid"].as_u64().unwrap()
+            as u32
     }
 
     fn pids(&self) -> [u32; 5] {
@@ -192,7 +193,7 @@ fn a_fault_needs_the_secret_and_a_known_node() {
 fn real_sources_are_read_and_one_that_fails_is_reported() {
     let channels = r#"
         channel = [
-            { name = "file", file = "millis", scale = 0.001, aggregate = false, every = 1 },
+            { name = "file", file = "DESK/millis", scale = 0.001, aggregate = false, every = 1 },
             { name = "broken", command = "exit 3", aggregate = false, every = 5 },
         ]
         board = { on_wake = "echo on >> switched" }"#;

@@ -18,9 +18,10 @@ pub struct Desk(TempDir);
 
 impl Desk {
     /// Holds this scenario as `field.toml`, beside `chain.csv`: a, b, c and d, 10 m apart.
+    /// `DESK` in it stands for the folder.
     pub fn with_chain(scenario: &str) -> Self {
         let desk = Self(tempfile::tempdir().unwrap());
-        desk.write("field.toml", scenario);
+        desk.write("field.toml", &scenario.replace("DESK", desk.0.path().to_str().unwrap()));
         desk.write("chain.csv", "id,x,y\na,10,2\nb,20,2\nc,30,2\nd,40,2\n");
         desk
     }

@@ -2,4 +2,7 @@
 
 mod forming;
 mod healing;
+mod launching;
+mod live;
 mod simulating;
+mod standing_alone;

@@ -1,0 +1,150 @@
+//! `wakefield node` and `wakefield sink`, each from its own file and with no launcher, as on boards.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::process::Command;
+
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::launching::CHAIN;
+use crate::live::{Desk, PROGRAM, Process, http, send, wait_for};
+
+const IDS: [&str; 5] = ["sink", "a", "b", "c", "d"];
+
+/// The chain, with a folder for each node that is named by its id.
+struct Boards {
+    running: BTreeMap<&'static str, Process>,
+    desk: Desk,
+    http: String,
+}
+
+fn file(id: &str) -> String {
+    format!("{id}/{}.json", if id == "sink" { "sink" } else { "node" })
+}
+
+impl Boards {
+    /// Takes the files that a run writes for its nodes, and moves them to a loopback address of the test's own.
+    fn new(host: &str) -> Self {
+        let desk = Desk::with_chain(CHAIN);
+        let _run = desk.start("run field.toml --out run --round 100ms --http 127.0.0.1:0");
+        wait_for("nodes.json", || desk.path("run/nodes.json").exists());
+        for (number, id) in IDS.iter().enumerate() {
+            for name in [&file(id)[id.len() + 1..], "key.json"] {
+                let text = fs::read_to_string(desk.path(&format!("run/nodes/{number}/{name}"))).unwrap();
+                let text = text.replace("127.0.0.1", host).replace("\"faults\": false", "\"faults\": true");
+                desk.write(&format!("{id}/{name}"), &text.replace("../../", ""));
+            }
+        }
+        let service = desk.json("sink/sink.json")["service"].take();
+        let control = json!({"version": 1, "door": {"sink": service["http"]}, "secret": service["secret"]});
+        desk.write("control.json", &control.to_string());
+        let boards = Self { running: BTreeMap::new(), desk, http: service["http"].as_str().unwrap().into() };
+        let targets = (0..).zip(IDS).map(|(number, id)| (number, json!({"name": id, "home": {"x": 0, "y": 0}})));
+        boards.set("sink", "/relay", json!({"nodes": BTreeMap::<u32, _>::from_iter(targets)}));
+        boards
+    }
+
+    fn set(&self, id: &str, pointer: &str, value: Value) {
+        let mut config = self.desk.json(&file(id));
+        *config.pointer_mut(pointer).unwrap() = value;
+        self.desk.write(&file(id), &config.to_string());
+    }
+
+    /// Kills any of these that is running, and starts it.
+    fn start(&mut self, ids: &[&'static str]) {
+        for &id in ids {
+            self.running.remove(id);
+            let command = if id == "sink" { "sink" } else { "node" };
+            self.running.insert(id, self.desk.start(&format!("{command} {}", file(id))));
+        }
+    }
+
+    fn status(&self) -> Value {
+        http(&self.http, "GET /api/status", "", "").1
+    }
+
+    #[track_caller]
+    fn sink_sees(&self, ids: &[&str]) {
+        wait_for(&format!("the sink to see {ids:?}"), || self.status()["alive"] == json!(ids));
+    }
+}
+
+#[test]
+fn nodes_start_in_any_order_and_take_faults_by_way_of_the_sink() {
+    let mut boards = Boards::new("127.0.0.11");
+    boards.start(&["d", "b", "a", "c", "sink"]);
+    boards.sink_sees(&["a", "b", "c", "d"]);
+    assert_eq!(boards.desk.call("fault . partition c d"), "partition c, d\n");
+    boards.sink_sees(&["a", "b"]);
+    boards.desk.call("fault . heal");
+    boards.sink_sees(&["a", "b", "c", "d"]);
+
+    boards.desk.call("fault . drain d");
+    let d = boards.running.get_mut("d").unwrap();
+    assert!(d.wait().success() && d.stderr().contains("the battery is spent"));
+    let sink = boards.running.get_mut("sink").unwrap();
+    send(sink.id(), Signal::TERM);
+    assert!(sink.wait().success());
+}
+
+#[test]
+fn a_node_that_comes_back_at_another_address_rejoins() {
+    let mut boards = Boards::new("127.0.0.12");
+    boards.start(&IDS);
+    boards.sink_sees(&["a", "b", "c", "d"]);
+    boards.running.remove("b");
+    boards.sink_sees(&["a"]);
+    boards.set("b", "/station/listen", json!("127.0.0.13:0"));
+    boards.start(&["b"]);
+    boards.sink_sees(&["a", "b", "c", "d"]);
+    assert!(boards.running["b"].stderr().contains("b: start 2 "));
+}
+
+#[test]
+fn a_node_that_takes_no_faults_ignores_the_sinks() {
+    let mut boards = Boards::new("127.0.0.14");
+    boards.set("a", "/station/faults", json!(false));
+    boards.start(&IDS);
+    boards.sink_sees(&["a", "b", "c", "d"]);
+    boards.desk.call("fault . drain a d");
+    boards.sink_sees(&["a", "b", "c"]);
+
+    boards.set("sink", "/service/secret", Value::Null);
+    boards.start(&["sink"]);
+    boards.sink_sees(&["a", "b", "c"]);
+    assert!(boards.desk.refusal("fault . loss 0.5").contains("does not allow faults"));
+}
+
+#[test]
+fn a_revoked_node_and_a_stranger_are_shut_out_and_the_user_is_told() {
+    let (mut boards, other) = (Boards::new("127.0.0.15"), Boards::new("127.0.0.16"));
+    boards.set("sink", "/station/revoked", json!([3]));
+    fs::copy(other.desk.path("d/key.json"), boards.desk.path("d/key.json")).unwrap();
+    boards.start(&IDS);
+    let refused = |cause| boards.status()["refused"][cause].as_u64() > Some(0);
+    wait_for("the counts", || refused("revoked") && refused("stranger"));
+    wait_for("b's log", || boards.running["b"].stderr().contains("b: refused a revoked node, at 127.0.0.15:"));
+    boards.sink_sees(&["a", "b"]);
+
+    fs::copy(boards.desk.path("a/key.json"), boards.desk.path("d/key.json")).unwrap();
+    assert!(boards.desk.refusal("node d/node.json").contains("d/key.json: this is the key of node #1"));
+}
+
+#[test]
+#[ignore = "needs faketime; .ci/clock runs it"]
+fn a_node_whose_clock_says_1970_joins() {
+    let mut boards = Boards::new("127.0.0.17");
+    let in_1970 = |program: &str| {
+        let mut command = Command::new(program);
+        command.env("LD_PRELOAD", std::env::var("LIBFAKETIME").expect("LIBFAKETIME names the library"));
+        command.env("FAKETIME", "@1970-01-02 00:00:00").env("FAKETIME_DONT_FAKE_MONOTONIC", "1");
+        command
+    };
+    assert_eq!(in_1970("date").arg("+%Y").output().unwrap().stdout, b"1970\n");
+    let mut node = in_1970(PROGRAM);
+    node.arg("node").arg(boards.desk.path("b/node.json"));
+    boards.running.insert("b", Process::start(node));
+    boards.start(&["sink", "a", "c", "d"]);
+    boards.sink_sees(&["a", "b", "c", "d"]);
+}
