@@ -57,6 +57,11 @@ impl<M: Machine, T: Transport> Driver<M, T> {
         &mut self.transport
     }
 
+    /// The time on the machine's own clock.
+    pub(crate) fn now(&self) -> Time {
+        self.clock.at(Instant::now())
+    }
+
     /// Whether the machine has said all that it has to say, and so is ready for a new input.
     pub fn is_at_rest(&self) -> bool {
         self.wake.is_some()
@@ -65,7 +70,8 @@ impl<M: Machine, T: Transport> Driver<M, T> {
     /// Calls the machine with its own time. What follows from that comes out of [`Self::next`].
     pub fn act<R>(&mut self, call: impl FnOnce(&mut M, Time) -> R) -> R {
         self.wake = None;
-        call(&mut self.machine, self.clock.at(Instant::now()))
+        let now = self.now();
+        call(&mut self.machine, now)
     }
 
     /// Sets the faults of the air and the rate of the clock.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Context;
 use tracing::Level;
-use wakefield_proto::units::{Antenna, Metres};
+use wakefield_proto::units::{Antenna, Metres, Round};
 
 use crate::config::NodeConfig;
 use crate::hardware::{Instruments, Measured};
@@ -33,7 +33,8 @@ struct Process {
     range: Option<Metres>,
     last_blow: u64,
     /// As last stored and reported.
-    account: Option<Account>,
+    account: Account,
+    round: Option<Round>,
     failed_writes: u64,
 }
 
@@ -65,7 +66,8 @@ impl Process {
             state_file,
             range,
             last_blow,
-            account: None,
+            account: Account::default(),
+            round: None,
             failed_writes: 0,
         }))
     }
@@ -122,13 +124,17 @@ impl Process {
         }
     }
 
-    /// An account names its round, so it changes at least once in each.
+    /// Records the sensor in every round, and whenever its account changes.
     fn settle(&mut self) {
-        let account = self.station.driver.machine().account();
-        if self.account.is_none_or(|last| last.round != account.round) {
+        let driver = &self.station.driver;
+        let account = driver.machine().account();
+        // A sensor that has not learnt the network's round spends energy all the same.
+        let round = Some(account.round.unwrap_or_else(|| Round(driver.now().as_rounds() as u32)));
+        let is_new_round = std::mem::replace(&mut self.round, round) != round;
+        if is_new_round {
             self.instruments.gauge();
         }
-        if self.account != Some(account) {
+        if is_new_round || self.account != account {
             self.record();
         }
     }
@@ -136,7 +142,7 @@ impl Process {
     fn record(&mut self) {
         let sensor = self.station.driver.machine();
         let (account, state) = (sensor.account(), sensor.state());
-        self.account = Some(account);
+        self.account = account;
         // A full or failing disk is no reason to stop sensing.
         if let Err(error) = self.state_file.write(Kept { sensor: state, last_blow: self.last_blow }) {
             self.failed_writes += 1;

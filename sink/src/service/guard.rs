@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderName, StatusCode, header};
+use wakefield_node::keys::is_same_secret;
 
 use super::http::Problem;
 
@@ -37,7 +38,7 @@ impl Guard {
         let shown = text(headers, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
         let cause = match (shown, &self.secret) {
             (Some((scheme, shown)), Some(secret)) if scheme.eq_ignore_ascii_case("bearer") => {
-                if same(shown.trim().as_bytes(), secret.as_bytes()) {
+                if is_same_secret(shown.trim(), secret) {
                     return Ok(());
                 }
                 "that is not this run's secret"
@@ -56,9 +57,4 @@ impl Guard {
 
 fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
-}
-
-/// Takes as long wherever the first difference lies.
-fn same(a: &[u8], b: &[u8]) -> bool {
-    a.len() == b.len() && a.iter().zip(b).fold(0, |differs, (a, b)| std::hint::black_box(differs | (a ^ b))) == 0
 }

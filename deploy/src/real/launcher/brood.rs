@@ -177,10 +177,13 @@ async fn tend(
     loop {
         tokio::select! {
             Some(command) = commands.recv() => drop(writer.write_all(&line(&command)).await),
-            text = reports.next_line() => match text {
-                Ok(Some(text)) => drop(serde_json::from_str(&text).map(|report| heard.send((node, pid, Some(report))))),
-                Ok(None) | Err(_) => break,
-            },
+            text = reports.next_line() => {
+                let Ok(Some(text)) = text else { break };
+                // A process that was killed may leave half a line.
+                if let Ok(report) = serde_json::from_str(&text) {
+                    let _ = heard.send((node, pid, Some(report)));
+                }
+            }
         }
     }
     let _ = heard.send((node, pid, None));
