@@ -49,6 +49,7 @@ export class Faults {
     byId("field-actions").replaceChildren(
       ...this.button("partition", "Cut off a region", (button) => this.cutRegion(button)),
       ...this.button("loss", `Lose ${LOSS * 100}% of traffic`, () => this.inject({ loss: { share: LOSS } })),
+      ...this.button("heal", "End all faults", () => this.post("api/heal", {})),
     );
     this.aimAt(this.page.map.selected);
   }
@@ -67,13 +68,13 @@ export class Faults {
   }
 
   /**
-   * None, if it is not on offer.
+   * None, if it is not on offer. Whatever can start a fault can also end it.
    * @param {string} kind
    * @param {string} label
    * @param {(button: HTMLElement) => void} act
    */
   button(kind, label, act) {
-    if (!this.offers.includes(kind) || !sessionStorage.getItem("secret")) return [];
+    if (!(kind === "heal" || this.offers.includes(kind)) || !sessionStorage.getItem("secret")) return [];
     /** @type {HTMLElement} */
     const button = element(
       "button",

@@ -1,0 +1,93 @@
+// Reports of simulated runs, opened from their files.
+
+import assert from "node:assert/strict";
+import { readFileSync, rmSync, truncateSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { pathToFileURL } from "node:url";
+import { Browser } from "./chromium.mjs";
+import { folderOf, jsonLines, ODD_IDS, smallField, wakefield } from "./program.mjs";
+
+function simulate(scenario, rounds) {
+  const folder = join(folderOf(), "run");
+  wakefield("sim", scenario, "--rounds", rounds, "--out", folder);
+  return folder;
+}
+
+const reportOf = (folder) => pathToFileURL(wakefield("report", folder).trim()).href;
+
+function slide(round) {
+  const slider = document.querySelector("#slider");
+  slider.value = round;
+  slider.dispatchEvent(new Event("input"));
+}
+
+/** The share of the coverable points that the map shows as covered in a round, by the page's own code. */
+async function shownCoverage(round) {
+  const code = `${document.querySelector("script[type=module]").text}
+    const { covered, coverable } = survey(stage(run.field, frameAt(run, ${round})));
+    window.tell(covered.reduce((a, b) => a + b) / coverable.reduce((a, b) => a + b));`;
+  return new Promise((tell) => {
+    window.tell = tell;
+    document.head.append(Object.assign(document.createElement("script"), { type: "module", text: code }));
+  });
+}
+
+const TARGETS = ["id,x,y", ...Array.from({ length: 40 }, (_, at) => [at, (at * 17) % 50, (at * 29) % 50])].join("\n");
+const MODELS = {
+  discs: "watch = { grid = 1.0, goal = 0.8 }",
+  "k of 2": "watch = { grid = 2.0, goal = 0.8, k = 2 }",
+  detection: `watch = { grid = 1.0, goal = 0.8 }
+    detection = { error_range = 5, lambda = 0.5, beta = 0.5, threshold = 0.7 }`,
+  targets: 'watch = { targets = "targets.csv", goal = 0.8 }',
+};
+
+test("the report", async (t) => {
+  const browser = await Browser.start();
+  t.after(() => browser.close());
+  const folder = simulate(smallField(`fault = [{ at = 40, until = 60, crash = ["${ODD_IDS[0]}"] }]`), 80);
+
+  await t.test("is one file whose slider replays the run", async () => {
+    await browser.open(reportOf(folder));
+    const { lifetime } = JSON.parse(readFileSync(join(folder, "summary.json"), "utf8"));
+    await browser.sees("#figures", new RegExp(`Lifetime\\s+${lifetime} rounds`));
+    await browser.press("/", ..."<img", "Enter");
+    assert.equal(await browser.text("#card-id"), ODD_IDS[0]);
+    await browser.run(slide, 45);
+    await browser.sees("#card-state", /Down/);
+    assert.ok((await browser.text("#feed")).includes(ODD_IDS[0]));
+    await browser.run(slide, 39);
+    await browser.sees("#card-state", /Asleep|Awake|head/);
+    await browser.click("#play");
+    await browser.sees("#round", /Round 79/);
+    assert.equal(browser.requests.filter((url) => !url.startsWith("data:")).length, 1);
+  });
+
+  await t.test("of a run that was cut short says so, and shows what there is", async () => {
+    const rounds = join(folder, "rounds.jsonl");
+    truncateSync(rounds, readFileSync(rounds).length - 9);
+    ["summary.json", "readings.db"].forEach((file) => rmSync(join(folder, file)));
+    await browser.open(reportOf(folder));
+    await browser.sees("#notices", /cut short.*Readings .* are left out/s);
+    await browser.sees("#figures", /Lifetime so far\s+[1-9]/);
+    truncateSync(rounds, 0);
+    await browser.open(reportOf(folder));
+    await browser.sees("#figures", /never/);
+  });
+
+  for (const [name, model] of Object.entries(MODELS)) {
+    await t.test(`shows as covered what the run counted as covered, with ${name}`, async () => {
+      const field = `seed = 2
+        field = { width = 50, height = 50 }
+        sensors = { count = 30, sensing_range = 13 }
+        ${model}`;
+      const run = simulate(join(folderOf({ "scenario.toml": field, "targets.csv": TARGETS }), "scenario.toml"), 40);
+      const last = jsonLines(readFileSync(join(run, "rounds.jsonl"), "utf8")).pop();
+      await browser.open(reportOf(run));
+      assert.ok(last.coverage > 0 && last.coverage < 1);
+      assert.ok(Math.abs((await browser.run(shownCoverage, last.round)) - last.coverage) < 1e-4);
+    });
+  }
+
+  assert.deepEqual(browser.mishaps, []);
+});
