@@ -115,7 +115,7 @@ fn read_store(folder: &Path, run: &Run, rounds: u32) -> Result<Stored> {
     let readings_step = Span::step(rounds).max((u64::from(rounds) * series as u64 / MOST_SENSOR_SPANS) as u32);
     let events = store.events_after(0, MOST_EVENTS)?.into_iter();
     Ok(Stored {
-        traces: store.traces(channels, Round(0), Span::step(rounds))?,
+        traces: store.traces(channels, &(Round(0)..=Round(rounds.saturating_sub(1))), Span::step(rounds))?,
         readings: store.traces_by_sensor(readings_step)?,
         readings_step,
         events: events

@@ -222,7 +222,7 @@ async fn history(State(api): Shared, query: Result<Query<HistoryQuery>, QueryRej
     let from = Round(query?.last.map_or(0, |last| to.0.saturating_sub(last)));
     let step = Span::step(to.since(from));
     api.query(move |store| {
-        let (course, traces) = (store.course(from, step)?, store.traces(&rules.channels, from, step)?);
+        let (course, traces) = (store.course(&(from..=to), step)?, store.traces(&rules.channels, &(from..=to), step)?);
         Ok(json!({ "from": from, "to": to, "step": step, "course": course, "traces": traces }))
     })
     .await

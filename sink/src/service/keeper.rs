@@ -164,7 +164,12 @@ impl Drop for Keeper {
 
 fn keep(mut store: Store, tray: &Tray, board: &Board) -> Store {
     while tray.wait() {
+        let has_batch = !tray.lock().batches.is_empty();
         let trouble = tray.empty_into(&mut store, board).err().map(|error| error.to_string());
+        // A small note may fit where readings do not, so only a batch shows that the trouble is over.
+        if trouble.is_none() && !has_batch {
+            continue;
+        }
         match (&board.tally().store_trouble, &trouble) {
             (None, Some(cause)) => tracing::warn!("cannot store readings: {cause}; the sensors keep theirs meanwhile"),
             (Some(_), None) => tracing::warn!("readings are being stored again"),

@@ -1,9 +1,10 @@
 //! What a running sink reads back from its store: the course of the run, and the rows after a cursor.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use anyhow::Result;
-use rusqlite::{Params, Row, params};
+use rusqlite::{Row, params};
 use serde::{Deserialize, Serialize};
 use wakefield_proto::setup::Channel;
 use wakefield_proto::units::{Joules, Round};
@@ -91,11 +92,10 @@ impl Reader {
         Ok(Totals { raw: self.end()?.reading, aggregated, repeats, duplicates: 0 })
     }
 
-    /// What the sink believed from this round on, in spans of `step` rounds.
-    pub(crate) fn course(&self, from: Round, step: u32) -> Result<Course> {
+    /// What the sink believed in these rounds, in spans of `step`.
+    pub(crate) fn course(&self, rounds: &RangeInclusive<Round>, step: u32) -> Result<Course> {
         let column = |name: &str| {
-            let columns = format!("avg({name}), min({name}), max({name}) FROM belief");
-            self.spans(&format!("{columns} WHERE round >= ?2"), params![step, from.0])
+            self.spans(&format!("avg({name}), min({name}), max({name}) FROM belief WHERE"), None, rounds, step)
         };
         Ok(Course {
             coverage: column("coverage")?,
@@ -105,18 +105,17 @@ impl Reader {
         })
     }
 
-    /// Each channel's values from this round on, in spans of `step` rounds.
+    /// Each channel's values in these rounds, in spans of `step`.
     #[doc(hidden)]
-    pub fn traces(&self, channels: &[Channel], from: Round, step: u32) -> Result<Vec<Trace>> {
+    pub fn traces(&self, channels: &[Channel], rounds: &RangeInclusive<Round>, step: u32) -> Result<Vec<Trace>> {
         let trace = |channel: &Channel| {
-            let columns = match channel.aggregate {
-                true => "sum(sum) / sum(count), min(min), max(max) FROM aggregate",
-                false => "avg(value), min(value), max(value) FROM reading",
+            let selection = match channel.aggregate {
+                true => "sum(sum) / sum(count), min(min), max(max) FROM aggregate WHERE channel = ? AND",
+                false => "avg(value), min(value), max(value) FROM reading WHERE channel = ? AND",
             };
-            let selection = format!("{columns} WHERE round >= ?2 AND channel = ?3");
             Ok(Trace {
                 channel: channel.name.clone(),
-                spans: self.spans(&selection, params![step, from.0, channel.name])?,
+                spans: self.spans(selection, Some(&channel.name), rounds, step)?,
             })
         };
         channels.iter().map(trace).collect()
@@ -138,10 +137,26 @@ impl Reader {
         Ok(sensors)
     }
 
-    /// Groups a mean, a least and a most by spans of `?1` rounds.
-    fn spans(&self, selection: &str, params: impl Params) -> Result<Vec<Span>> {
-        let query = format!("SELECT max(round), {selection} GROUP BY round / ?1 ORDER BY 1");
-        Ok(self.rows(&query, params, span)?.into_iter().flatten().collect())
+    /// Selects a mean, a least and a most for each span. One query for each follows the index, where
+    /// grouping would sort the table in a temporary file, which a read-only container cannot make.
+    fn spans(
+        &self,
+        selection: &str,
+        channel: Option<&str>,
+        rounds: &RangeInclusive<Round>,
+        step: u32,
+    ) -> Result<Vec<Span>> {
+        let (query, mut spans) = (format!("SELECT max(round), {selection} round BETWEEN ? AND ?"), Vec::new());
+        let (Round(from), Round(to)) = (*rounds.start(), *rounds.end());
+        for first in (from - from % step..=to).step_by(step as usize) {
+            let (first, last) = (first.max(from), first.saturating_add(step - 1).min(to));
+            let found = match channel {
+                Some(channel) => self.rows(&query, params![channel, first, last], span),
+                None => self.rows(&query, [first, last], span),
+            };
+            spans.extend(found?.into_iter().flatten());
+        }
+        Ok(spans)
     }
 }
 

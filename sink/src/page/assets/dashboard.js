@@ -17,8 +17,9 @@ import { Page } from "./page.js";
  * @property {import("./scene.js").Sensor[]} sensors
  */
 
-/** Seconds to wait for an answer. */
+/** Seconds to wait for an answer. To chart a run of months, the sink must read all of its store. */
 const PATIENCE = 5;
+const PATIENCE_FOR_CHARTS = 45;
 
 const page = new Page();
 const faults = new Faults(page);
@@ -35,9 +36,9 @@ const live = {
 };
 
 /** @param {string} route */
-async function get(route) {
+async function get(route, patience = PATIENCE) {
   const impatient = new AbortController();
-  const timer = setTimeout(() => impatient.abort(), PATIENCE * 1000);
+  const timer = setTimeout(() => impatient.abort(), patience * 1000);
   try {
     const response = await fetch(route, { signal: impatient.signal });
     if (!response.ok) throw new Error(`${route}: ${response.status}`);
@@ -129,7 +130,7 @@ async function followStore() {
   if (live.network.round < live.chartsDue) return;
   const last = byId("window", HTMLSelectElement).value;
   /** @type {import("./page.js").Past} */
-  const past = await get(`api/history${last && `?last=${last}`}`);
+  const past = await get(`api/history${last && `?last=${last}`}`, PATIENCE_FOR_CHARTS);
   live.chartsDue = past.to + past.step;
   page.chart(past);
 }
