@@ -3,8 +3,10 @@
 //! Nothing here does I/O.
 
 pub mod budget;
+pub mod cluster;
 pub mod cost;
 pub mod ecss;
+pub mod headless;
 pub mod heed;
 pub mod hra;
 pub mod priced;

@@ -7,6 +7,7 @@ mod hardware;
 pub mod keys;
 pub mod log;
 pub mod medium;
+pub mod mesh;
 pub mod orders;
 mod process;
 pub mod sensor;

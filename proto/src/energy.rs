@@ -35,6 +35,11 @@ impl Default for EnergyModel {
 }
 
 impl EnergyModel {
+    /// The rounds that this many joules keep a sensor awake for; a very large number if those are free.
+    pub fn awake_rounds(&self, joules: f64) -> f64 {
+        (joules / self.awake.0).min(1e9)
+    }
+
     /// Distance to the power `path_loss`: what a link weighs.
     pub fn attenuation(&self, distance: Metres) -> f64 {
         if self.path_loss == 2.0 { distance.0 * distance.0 } else { distance.0.powf(self.path_loss) }

@@ -1,11 +1,19 @@
 //! The sensor's state machine.
 
 mod account;
+mod asleep;
+mod awake;
+mod body;
+mod queue;
 
 pub use account::{Account, SensorState};
+use asleep::Sleeper;
+use awake::Awake;
+use body::Body;
 use wakefield_proto::machine::{Input, Machine, Output};
+use wakefield_proto::message::RawReading;
 use wakefield_proto::setup::SensorSetup;
-use wakefield_proto::units::{Joules, Point, Round, Time};
+use wakefield_proto::units::{Joules, NodeId, Point, Round, Time};
 
 /// What a sensor asks of its driver.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,54 +26,194 @@ pub enum SensorEffect {
     Empty,
 }
 
+#[derive(Debug)]
+enum Mode {
+    Awake(Box<Awake>),
+    Asleep(Sleeper),
+    Empty,
+}
+
 /// One battery sensor.
 #[derive(Debug)]
 pub struct Sensor {
-    state: SensorState,
+    body: Body,
+    mode: Mode,
 }
 
 impl Sensor {
     /// Starts a sensor, afresh or from what it stored. The driver stores [`Self::state`] before it
     /// sends anything, and again in every round.
     pub fn new(setup: SensorSetup, stored: Option<SensorState>) -> Self {
-        let fresh =
-            SensorState { energy_left: setup.spec.battery, place: setup.spec.antenna.place, ..Default::default() };
-        let mut state = stored.unwrap_or(fresh);
-        state.boots += 1;
-        Self { state }
+        let mut body = Body::new(setup, stored);
+        body.effects.push_back(SensorEffect::Power(true));
+        let mode = Mode::Awake(Box::new(Awake::booted(&body)));
+        let mut sensor = Self { body, mode };
+        sensor.start_round(Time::ZERO);
+        sensor
     }
 
     pub fn account(&self) -> Account {
-        Account::default()
+        let round = self.body.knows_the_time().then_some(self.body.round());
+        let idle = Account { round, ..Account::default() };
+        match &self.mode {
+            Mode::Awake(_) if round.is_none() => idle,
+            Mode::Awake(awake) => {
+                let cluster = awake.cluster(&self.body);
+                let head = cluster == Some(self.body.setup.id);
+                Account { awake: true, head, cluster, parent: awake.parent(), ..idle }
+            }
+            Mode::Asleep(sleeper) => Account { cluster: sleeper.cluster, parent: sleeper.host(), ..idle },
+            Mode::Empty => Account { empty: true, ..idle },
+        }
     }
 
     pub fn state(&self) -> SensorState {
-        self.state
+        self.body.state
     }
 
     /// Answers [`SensorEffect::Sample`]; `None` says that the source failed.
-    pub fn sampled(&mut self, _now: Time, _round: Round, _channel: u8, _value: Option<f64>) {}
+    pub fn sampled(&mut self, _now: Time, round: Round, channel: u8, value: Option<f64>) {
+        let Some(aggregate) = self.body.rules().channels.get(usize::from(channel)).map(|it| it.aggregate) else {
+            return;
+        };
+        let Some(value) = value.filter(|value| value.is_finite()) else {
+            self.body.state.failed += 1;
+            return;
+        };
+        self.body.state.taken += 1;
+        if !aggregate {
+            self.body.state.dropped += u64::from(self.body.queue.push(RawReading { round, channel, value }));
+        } else if let Mode::Awake(awake) = &mut self.mode {
+            awake.aggregate(round, channel, value);
+        }
+    }
 
     /// Takes energy from the battery, or all that is left.
-    pub fn drain(&mut self, _now: Time, _joules: Option<Joules>) {}
+    pub fn drain(&mut self, _now: Time, joules: Option<Joules>) {
+        self.body.spend(joules.unwrap_or(self.body.state.energy_left), |ledger| &mut ledger.drained);
+        self.body.revise();
+        self.stop_if_empty();
+    }
 
     /// Sets the energy left to what a real battery's gauge reads.
-    pub fn gauge(&mut self, _now: Time, _left: Joules) {}
+    pub fn gauge(&mut self, _now: Time, left: Joules) {
+        if left.0.is_finite() && !matches!(self.mode, Mode::Empty) {
+            self.body.spend(self.body.state.energy_left - left, |ledger| &mut ledger.drained);
+            self.body.state.energy_left = Joules(left.0.max(0.0));
+            self.stop_if_empty();
+        }
+    }
 
     /// The sensor has been carried elsewhere.
-    pub fn carry(&mut self, _now: Time, _to: Point) {}
+    pub fn carry(&mut self, now: Time, to: Point) {
+        let before = self.body.profile();
+        if before.antenna.place.is_none_or(|place| place == to) || !(to.x.is_finite() && to.y.is_finite()) {
+            return;
+        }
+        (self.body.state.place, self.body.radio.antenna.place) = (Some(to), Some(to));
+        self.body.revise();
+        match &mut self.mode {
+            Mode::Awake(awake) => awake.moved(now, &mut self.body, before),
+            Mode::Asleep(sleeper) => sleeper.moved(),
+            Mode::Empty => {}
+        }
+    }
+
+    /// Begins the clock's round, if that has moved on.
+    fn keep_time(&mut self, now: Time) {
+        if let Mode::Awake(awake) = &mut self.mode {
+            awake.note_time(now);
+        }
+        if !matches!(self.mode, Mode::Empty) && self.body.clock.advance(now) {
+            self.start_round(now);
+        }
+    }
+
+    /// Waking and sleeping happen only here, so a sensor is one or the other for a whole round.
+    fn start_round(&mut self, now: Time) {
+        let body = &mut self.body;
+        body.start_round();
+        match &mut self.mode {
+            Mode::Awake(awake) if awake.may_sleep(body) => {
+                tracing::debug!("going to sleep");
+                body.radio.fall_silent();
+                body.effects.push_back(SensorEffect::Power(false));
+                self.mode = Mode::Asleep(Sleeper::new(body));
+            }
+            Mode::Asleep(sleeper) if !sleeper.summons.is_empty() => {
+                tracing::debug!(orders = ?sleeper.summons, "waking");
+                body.effects.push_back(SensorEffect::Power(true));
+                self.mode = Mode::Awake(Box::new(Awake::woken(now, body, &sleeper.summons)));
+            }
+            _ => {}
+        }
+        let energy = body.rules().energy;
+        match &mut self.mode {
+            Mode::Awake(awake) => {
+                body.spend(energy.awake, |ledger| &mut ledger.awake);
+                if body.state.energy_left.0 > 0.0 {
+                    body.sample();
+                    awake.start_round(now, body);
+                }
+            }
+            Mode::Asleep(_) => body.spend(energy.asleep, |ledger| &mut ledger.asleep),
+            Mode::Empty => {}
+        }
+        self.stop_if_empty();
+    }
+
+    fn stop_if_empty(&mut self) {
+        self.body.pay_for_radio();
+        if self.body.state.energy_left.0 <= 0.0 && !matches!(self.mode, Mode::Empty) {
+            tracing::debug!("the battery is empty");
+            self.mode = Mode::Empty;
+            self.body.effects.extend([SensorEffect::Power(false), SensorEffect::Empty]);
+        }
+    }
+
+    fn receive(&mut self, now: Time, from: NodeId, bytes: &[u8], beacon: bool) {
+        match &mut self.mode {
+            _ if from == self.body.setup.id => {}
+            Mode::Awake(awake) => awake.receive(now, &mut self.body, from, bytes, beacon),
+            Mode::Asleep(sleeper) => sleeper.receive(now, &mut self.body, from, bytes, beacon),
+            Mode::Empty => {}
+        }
+    }
 }
 
 impl Machine for Sensor {
     type Effect = SensorEffect;
 
-    fn handle(&mut self, _now: Time, _input: Input<'_>) {}
+    fn handle(&mut self, now: Time, input: Input<'_>) {
+        self.keep_time(now);
+        match (input, &mut self.mode) {
+            (Input::Datagram { from, bytes }, _) => self.receive(now, from, bytes, false),
+            (Input::Beacon { from, bytes }, _) => self.receive(now, from, bytes, true),
+            (Input::Tick, Mode::Awake(awake)) => awake.tick(now, &mut self.body),
+            (Input::Tick, Mode::Asleep(sleeper)) => sleeper.tick(now, &mut self.body),
+            (Input::Tick, Mode::Empty) => {}
+        }
+        self.stop_if_empty();
+    }
 
     fn poll(&mut self) -> Output<SensorEffect> {
-        Output::WakeAt(Time::NEVER)
+        if let Some(effect) = self.body.effects.pop_front() {
+            return Output::Effect(effect);
+        }
+        match &self.mode {
+            Mode::Awake(awake) => self.body.radio.poll().unwrap_or_else(|| Output::WakeAt(awake.deadline(&self.body))),
+            Mode::Asleep(sleeper) => {
+                self.body.radio.poll().unwrap_or_else(|| Output::WakeAt(sleeper.deadline(&self.body)))
+            }
+            Mode::Empty => Output::WakeAt(Time::NEVER),
+        }
     }
 
     fn hears_beacons(&self) -> bool {
-        false
+        match &self.mode {
+            Mode::Awake(_) => true,
+            Mode::Asleep(sleeper) => sleeper.is_seeking(),
+            Mode::Empty => false,
+        }
     }
 }

@@ -61,7 +61,7 @@ impl Flood {
         self.bounds.is_sound()
             && match &self.notice {
                 Notice::Head => true,
-                Notice::Hole(profile) | Notice::Woke(profile) => profile.is_sound(),
+                Notice::Hole(sensor) | Notice::Woke { sensor, .. } => sensor.is_sound(),
             }
     }
 }
@@ -72,8 +72,8 @@ pub enum Notice {
     Head,
     /// This awake sensor has gone silent, or is about to run empty.
     Hole(Profile),
-    /// The origin has woken this sleeper for a hole.
-    Woke(Profile),
+    /// The origin has woken this sleeper for the hole that `lost` left, which still wants so many points.
+    Woke { sensor: Profile, lost: NodeId, wanted: u64 },
 }
 
 /// A brief on its way from one head to another.

@@ -123,7 +123,7 @@ impl Hello {
     }
 }
 
-/// An awake node's reply to a seek: it will be that sleeper's host.
+/// An awake node's beacon in reply to seeks: it will host those sleepers.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Offer {
     pub profile: Profile,

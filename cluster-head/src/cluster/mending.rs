@@ -1,0 +1,140 @@
+//! HRA shared among heads: each wakes one sleeper at a time, the best placed first, and tells the others.
+
+use std::collections::BTreeMap;
+
+use wakefield_proto::coverage::Footprint;
+use wakefield_proto::message::Profile;
+use wakefield_proto::units::{NodeId, Round};
+
+use super::Cluster;
+use crate::cost::USABLE_ROUNDS;
+use crate::hra;
+use crate::problem::CoverProblem;
+use crate::tally::Tally;
+
+/// Rounds that a hole stays open: time for its cluster to elect a new head and take in its sleepers.
+const HOLE_ROUNDS: u32 = 8;
+/// Rounds that a woken sleeper is counted on before its head's briefs have to list it.
+const WAKING_ROUNDS: u32 = 4;
+const MAX_REMEMBERED: usize = 1024;
+
+#[derive(Debug)]
+struct Hole {
+    lost: Profile,
+    since: Round,
+    /// The fewest points that any head has said it still wants.
+    wanted: u64,
+}
+
+/// The recent holes nearby, and the sleepers woken for them. Every awake sensor keeps these, since
+/// any may be elected to mend them.
+#[derive(Debug, Default)]
+pub struct Holes {
+    open: BTreeMap<NodeId, Hole>,
+    woken: BTreeMap<NodeId, (Profile, Round)>,
+}
+
+impl Holes {
+    /// Says whether the hole is news.
+    pub fn open(&mut self, lost: Profile, round: Round) -> bool {
+        let new = !self.holds(lost.id) && self.open.len() < MAX_REMEMBERED;
+        if new {
+            self.woken.remove(&lost.id);
+            self.open.insert(lost.id, Hole { lost, since: round, wanted: u64::MAX });
+        }
+        new
+    }
+
+    pub fn woke(&mut self, sensor: Profile, lost: NodeId, wanted: u64, round: Round) {
+        self.open.entry(lost).and_modify(|hole| hole.wanted = hole.wanted.min(wanted));
+        if self.woken.len() < MAX_REMEMBERED {
+            self.woken.insert(sensor.id, (sensor, round));
+        }
+    }
+
+    pub fn holds(&self, id: NodeId) -> bool {
+        self.open.contains_key(&id)
+    }
+
+    pub fn want_mending(&self) -> bool {
+        self.open.values().any(|hole| hole.wanted > 0)
+    }
+
+    pub fn start_round(&mut self, round: Round) {
+        self.open.retain(|_, hole| round.0.abs_diff(hole.since.0) < HOLE_ROUNDS);
+        self.woken.retain(|_, (_, since)| round.0.abs_diff(since.0) < WAKING_ROUNDS);
+    }
+}
+
+/// A sleeper that is worth waking.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Repair {
+    pub sleeper: Profile,
+    /// The member that it polls.
+    pub host: NodeId,
+    /// The sensor whose hole it mends; the sleeper itself where it only adds coverage.
+    pub lost: NodeId,
+    /// The points that the hole will still want.
+    pub wanted: u64,
+    /// The share of its sight that it would add, from 0 to 1.
+    pub merit: f64,
+}
+
+impl Cluster {
+    /// The best sleeper for any open hole. A hole is mended once as many points are won as it lost.
+    pub fn repair(&self, holes: &Holes) -> Option<Repair> {
+        let woken = self.footprints_of_woken(holes);
+        let given = self.watching(holes, &woken);
+        let repairs = holes.open.values().filter(|hole| hole.wanted > 0).filter_map(|hole| {
+            let sight = self.footprint_of(&hole.lost);
+            let bare = CoverProblem::new(&[&sight], &given, self.rules.watch.need()).coverable();
+            let sleepers = self.sleepers(holes, |footprint| footprint.overlaps(&sight));
+            let repair = self.best_sleeper(&sleepers, &given, bare.min(hole.wanted))?;
+            Some(Repair { lost: hole.lost.id, ..repair })
+        });
+        repairs.max_by(|a, b| a.merit.total_cmp(&b.merit))
+    }
+
+    /// The sleeper that would add most, for when the field misses its goal with no hole to show for it.
+    pub fn reinforcement(&self, holes: &Holes) -> Option<Repair> {
+        let woken = self.footprints_of_woken(holes);
+        self.best_sleeper(&self.sleepers(holes, |_| true), &self.watching(holes, &woken), 1)
+    }
+
+    fn best_sleeper(&self, sleepers: &[(NodeId, NodeId)], given: &[&Footprint], wanted: u64) -> Option<Repair> {
+        if wanted == 0 || sleepers.is_empty() {
+            return None;
+        }
+        let ids: Vec<NodeId> = sleepers.iter().map(|&(id, _)| id).collect();
+        let problem = self.problem(&ids, given);
+        let energies: Vec<f64> = ids.iter().map(|&id| self.rounds_left(id)).collect();
+        let first = *hra::mend(&problem, &energies, 1).first()?;
+        let (nobody, known) = (Tally::new(&problem), &self.known[&ids[first]]);
+        Some(Repair {
+            sleeper: known.profile.clone(),
+            host: sleepers[first].1,
+            lost: ids[first],
+            wanted: wanted.saturating_sub(nobody.margin(first)),
+            merit: (nobody.progress(first) / known.footprint.len().max(1) as f64).min(1.0),
+        })
+    }
+
+    /// The cluster's sleepers that could be woken and that `suit`, each with its host.
+    fn sleepers(&self, holes: &Holes, suit: impl Fn(&Footprint) -> bool) -> Vec<(NodeId, NodeId)> {
+        let idle = |id: NodeId| !self.has_member(id) && !holes.woken.contains_key(&id) && !holes.holds(id);
+        let fit = |id: NodeId| self.rounds_left(id) >= USABLE_ROUNDS && suit(&self.known[&id].footprint);
+        self.own().into_iter().filter(|&(id, _)| idle(id) && fit(id)).collect()
+    }
+
+    fn footprints_of_woken(&self, holes: &Holes) -> Vec<Footprint> {
+        holes.woken.values().map(|(profile, _)| self.footprint_of(profile)).collect()
+    }
+
+    /// What is seen by the sensors that are awake or waking, here and in the clusters around.
+    fn watching<'a>(&'a self, holes: &Holes, woken: &'a [Footprint]) -> Vec<&'a Footprint> {
+        let mut awake = self.awake_elsewhere();
+        awake.extend(self.staying());
+        awake.retain(|&id| !holes.holds(id) && !holes.woken.contains_key(&id));
+        self.footprints(awake).into_iter().chain(woken).collect()
+    }
+}

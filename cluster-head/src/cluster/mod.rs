@@ -1,0 +1,150 @@
+//! A cluster as its head knows it: its own sensors, and those of other clusters that see its ground.
+//!
+//! All of it comes from enrolments, floods and briefs. It starts empty with each election.
+
+mod mending;
+mod peers;
+mod planning;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+pub use mending::{Holes, Repair};
+use peers::Peer;
+use planning::Plans;
+use wakefield_proto::coverage::{Footprint, Sight, Watch};
+use wakefield_proto::message::{Bounds, Enrolment, Profile};
+use wakefield_proto::setup::Rules;
+use wakefield_proto::units::{NodeId, Round};
+
+use crate::problem::CoverProblem;
+
+/// A sensor that the head has been told of.
+#[derive(Debug)]
+struct Known {
+    profile: Profile,
+    footprint: Footprint,
+    ground: Bounds,
+    told: Round,
+}
+
+/// An awake sensor of the cluster, the head included.
+#[derive(Debug)]
+struct Member {
+    wards: Vec<NodeId>,
+    enrolled: Round,
+}
+
+#[derive(Debug)]
+pub struct Cluster {
+    rules: Arc<Rules>,
+    round: Round,
+    known: BTreeMap<NodeId, Known>,
+    members: BTreeMap<NodeId, Member>,
+    /// Members that have been told to sleep, and so are no longer counted on.
+    retired: BTreeSet<NodeId>,
+    peers: BTreeMap<NodeId, Peer>,
+    plans: Plans,
+    /// Something has changed that peers may need to be told.
+    news: bool,
+}
+
+/// The ground that a sensor sees.
+pub fn ground(watch: &Watch, profile: &Profile) -> Bounds {
+    match (profile.antenna.place, &profile.sight) {
+        (Some(place), &Sight::Range(range)) => Bounds::around(place, watch.horizon(range)),
+        _ => Bounds::EVERYWHERE,
+    }
+}
+
+impl Cluster {
+    pub fn new(rules: Arc<Rules>, round: Round) -> Self {
+        Self {
+            rules,
+            round,
+            known: BTreeMap::new(),
+            members: BTreeMap::new(),
+            retired: BTreeSet::new(),
+            peers: BTreeMap::new(),
+            plans: Plans::default(),
+            news: false,
+        }
+    }
+
+    pub fn start_round(&mut self, round: Round) {
+        self.round = round;
+        self.forget_silent_peers();
+    }
+
+    pub fn enrol(&mut self, enrolment: Enrolment) {
+        let member = Member { wards: enrolment.wards.iter().map(|ward| ward.id).collect(), enrolled: self.round };
+        self.members.insert(enrolment.host.id, member);
+        enrolment.wards.into_iter().chain([enrolment.host]).for_each(|profile| self.learn(profile));
+        self.news = true;
+    }
+
+    pub fn has_member(&self, id: NodeId) -> bool {
+        self.members.contains_key(&id)
+    }
+
+    /// Drops the members that no longer `belong`. A fresh enrolment counts for more than a hello that it overtook.
+    pub fn keep_members(&mut self, belong: impl Fn(NodeId) -> bool) {
+        let before = self.members.len();
+        self.members.retain(|&id, member| belong(id) || self.round.since(member.enrolled) < 2);
+        self.retired.retain(|id| self.members.contains_key(id));
+        self.news |= self.members.len() < before;
+    }
+
+    /// A sensor has gone silent, or is about to: what other heads said of it no longer holds.
+    pub fn lose(&mut self, id: NodeId) {
+        self.peers.values_mut().for_each(|peer| peer.lose(id));
+        self.peers.entry(id).and_modify(Peer::depose);
+    }
+
+    /// The ground that the cluster sees.
+    pub fn bounds(&self) -> Bounds {
+        let grounds = self.own().into_keys().filter_map(|id| self.known.get(&id)).map(|known| known.ground);
+        grounds.reduce(Bounds::union).unwrap_or(Bounds::EVERYWHERE)
+    }
+
+    fn learn(&mut self, profile: Profile) {
+        let old = self.known.remove(&profile.id);
+        self.plans.forget_costs();
+        let footprint = match old {
+            Some(old) if (old.profile.antenna, &old.profile.sight) == (profile.antenna, &profile.sight) => {
+                old.footprint
+            }
+            _ => self.footprint_of(&profile),
+        };
+        let ground = ground(&self.rules.watch, &profile);
+        self.known.insert(profile.id, Known { profile, footprint, ground, told: self.round });
+    }
+
+    fn footprint_of(&self, profile: &Profile) -> Footprint {
+        self.rules.watch.footprint(profile.antenna.place, &profile.sight)
+    }
+
+    /// Every sensor of the cluster, with the member that takes its orders.
+    fn own(&self) -> BTreeMap<NodeId, NodeId> {
+        let wards = self.members.iter().flat_map(|(&host, member)| member.wards.iter().map(move |&ward| (ward, host)));
+        wards.chain(self.members.keys().map(|&member| (member, member))).collect()
+    }
+
+    /// The members that will stay awake.
+    fn staying(&self) -> impl Iterator<Item = NodeId> {
+        self.members.keys().copied().filter(|id| !self.retired.contains(id))
+    }
+
+    fn rounds_left(&self, id: NodeId) -> f64 {
+        self.known.get(&id).map_or(0.0, |known| self.rules.energy.awake_rounds(known.profile.energy.into()))
+    }
+
+    fn footprints(&self, ids: impl IntoIterator<Item = NodeId>) -> Vec<&Footprint> {
+        ids.into_iter().filter_map(|id| self.known.get(&id)).map(|known| &known.footprint).collect()
+    }
+
+    /// The choice among sensors of the cluster, given these others.
+    fn problem(&self, candidates: &[NodeId], given: &[&Footprint]) -> CoverProblem {
+        CoverProblem::new(&self.footprints(candidates.iter().copied()), given, self.rules.watch.need())
+    }
+}

@@ -1,0 +1,134 @@
+//! What a head tells the heads of overlapping clusters, and keeps of what they tell it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use wakefield_proto::message::{Bounds, Brief};
+use wakefield_proto::units::{NodeId, Round};
+
+use super::Cluster;
+
+/// Rounds of silence after which another head is forgotten. Heads announce themselves far more often.
+const PEER_MEMORY: u32 = 56;
+/// Rounds after which the profile of a sensor that nobody lists is forgotten.
+const PROFILE_MEMORY: u32 = 256;
+
+/// Another head.
+#[derive(Debug, Default)]
+pub(super) struct Peer {
+    /// `None` until it is known, and once the head is lost.
+    bounds: Option<Bounds>,
+    heard: Round,
+    serial: Option<u32>,
+    pub awake: Vec<NodeId>,
+    pub planned: Option<(Round, Vec<NodeId>)>,
+    /// It has listed a sensor whose profile never came.
+    lacking: bool,
+    /// The edition of each profile that it has been sent.
+    sent: BTreeMap<NodeId, u8>,
+    /// The lists of awake and planned sensors that it was last sent.
+    told: Option<(Vec<NodeId>, Option<Vec<NodeId>>)>,
+}
+
+impl Peer {
+    pub fn lose(&mut self, id: NodeId) {
+        self.awake.retain(|&other| other != id);
+        self.planned.iter_mut().for_each(|(_, planned)| planned.retain(|&other| other != id));
+    }
+
+    /// The head is gone and its plan with it, but its members are still awake.
+    pub fn depose(&mut self) {
+        (self.bounds, self.planned) = (None, None);
+    }
+
+    pub fn leads(&self) -> bool {
+        self.bounds.is_some()
+    }
+
+    /// Energies have changed since its profiles were sent.
+    pub fn resend_profiles(&mut self) {
+        self.sent.clear();
+    }
+}
+
+impl Cluster {
+    /// Another head has announced itself. That also renews the way to it, so it is briefed again.
+    pub fn meet(&mut self, head: NodeId, bounds: Bounds) {
+        let peer = self.peers.entry(head).or_default();
+        (peer.bounds, peer.heard, peer.told) = (Some(bounds), self.round, None);
+        self.news = true;
+    }
+
+    pub fn read(&mut self, head: NodeId, brief: Brief) {
+        for profile in
+            brief.profiles.into_iter().filter(|profile| !self.members.contains_key(&profile.id)).collect::<Vec<_>>()
+        {
+            self.learn(profile);
+        }
+        let peer = self.peers.entry(head).or_default();
+        self.news |= peer.bounds.is_none() || brief.lacking;
+        (peer.bounds, peer.heard) = (brief.bounds.or(peer.bounds), self.round);
+        if brief.lacking {
+            peer.resend_profiles();
+        }
+        if peer.serial.is_some_and(|serial| serial.wrapping_sub(brief.serial) < 1 << 16) {
+            return;
+        }
+        peer.lacking = brief.awake.iter().chain(&brief.planned).any(|id| !self.known.contains_key(id));
+        self.news |= peer.lacking;
+        (peer.serial, peer.awake) = (Some(brief.serial), brief.awake);
+        peer.planned = brief.epoch.map(|epoch| (epoch, brief.planned));
+    }
+
+    /// A brief for each head that has something new to learn.
+    pub fn briefs(&mut self, serial: u32) -> Vec<(NodeId, Brief)> {
+        if !std::mem::take(&mut self.news) {
+            return Vec::new();
+        }
+        let (bounds, staying) = (self.bounds(), self.staying().collect::<Vec<_>>());
+        // Sleepers matter to other heads only while they work out what their own sensors cost.
+        let shown = if self.plans.epoch.is_some() { self.own().into_keys().collect() } else { staying.clone() };
+        let mut briefs = Vec::new();
+        for (&head, peer) in &mut self.peers {
+            let Some(theirs) = peer.bounds.filter(|theirs| theirs.meets(&bounds)) else { continue };
+            let near = |ids: &[NodeId]| -> Vec<NodeId> {
+                ids.iter().copied().filter(|id| self.known.get(id).is_some_and(|it| it.ground.meets(&theirs))).collect()
+            };
+            let lists = (near(&staying), self.plans.latest().map(near));
+            let listed = [&near(&shown), &lists.0].into_iter().chain(&lists.1).flatten().copied().collect::<Vec<_>>();
+            let profiles: Vec<_> = (listed.iter().map(|id| &self.known[id].profile))
+                .filter(|profile| peer.sent.insert(profile.id, profile.edition) != Some(profile.edition))
+                .cloned()
+                .collect();
+            if profiles.is_empty() && !peer.lacking && peer.told.as_ref() == Some(&lists) {
+                continue;
+            }
+            let brief = Brief {
+                serial,
+                bounds: (peer.told.is_none() || !profiles.is_empty()).then_some(bounds),
+                profiles,
+                awake: lists.0.clone(),
+                epoch: self.plans.epoch.filter(|_| lists.1.is_some()),
+                planned: lists.1.clone().unwrap_or_default(),
+                lacking: std::mem::take(&mut peer.lacking),
+            };
+            peer.told = Some(lists);
+            briefs.push((head, brief));
+        }
+        briefs
+    }
+
+    /// The sensors of other clusters that are awake.
+    pub(super) fn awake_elsewhere(&self) -> BTreeSet<NodeId> {
+        self.peers.values().flat_map(|peer| &peer.awake).copied().collect()
+    }
+
+    pub(super) fn forget_silent_peers(&mut self) {
+        self.peers.retain(|_, peer| self.round.since(peer.heard) < PEER_MEMORY);
+        if self.round.0.is_multiple_of(PROFILE_MEMORY) {
+            let (own, awake) = (self.own(), self.awake_elsewhere());
+            self.known.retain(|id, known| {
+                own.contains_key(id) || awake.contains(id) || self.round.since(known.told) < PROFILE_MEMORY
+            });
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! A head's turns at planning the next epoch, given what its neighbours' clusters will keep awake.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use wakefield_proto::message::{Order, Parcel};
+use wakefield_proto::random::Stream;
+use wakefield_proto::units::{NodeId, Round};
+
+use super::peers::Peer;
+use super::{Cluster, Holes};
+use crate::cost::{Supply, USABLE_ROUNDS, costs};
+use crate::ecss::{self, Choice, Settings};
+use crate::priced::Market;
+use crate::problem::CoverProblem;
+use crate::search::greedy;
+use crate::tally::Tally;
+
+/// The rounds that an awake sensor will have spent by the time that a plan takes over.
+const ROUNDS_TO_SWITCH: f64 = 12.0;
+/// A head that has not planned by this pass is taken not to be planning at all.
+const LAST_LATE_PASS: u8 = 2;
+/// Restarts of the local search in each pass.
+const SHAKES: usize = 4;
+
+/// The head's plans for one epoch.
+#[derive(Debug, Default)]
+pub(super) struct Plans {
+    pub epoch: Option<Round>,
+    by_pass: BTreeMap<u8, Vec<NodeId>>,
+    /// The candidates and their costs, until the head is told of a change.
+    costs: Option<(Vec<NodeId>, Vec<f64>)>,
+    /// The last pass's problem, with the sensors that it took as given.
+    problem: Option<(BTreeSet<NodeId>, CoverProblem)>,
+}
+
+impl Plans {
+    pub fn latest(&self) -> Option<&[NodeId]> {
+        self.by_pass.values().next_back().map(Vec::as_slice)
+    }
+
+    pub fn forget_costs(&mut self) {
+        (self.costs, self.problem) = (None, None);
+    }
+}
+
+impl Cluster {
+    /// The sink has begun to plan this epoch.
+    pub fn prepare(&mut self, epoch: Round) {
+        if self.plans.epoch != Some(epoch) {
+            self.plans = Plans { epoch: Some(epoch), ..Plans::default() };
+            self.peers.values_mut().for_each(Peer::resend_profiles);
+            self.news = true;
+        }
+    }
+
+    /// One turn: the cluster's most profitable sensors at this price. The first turn of an epoch
+    /// evolves ECSS's front, and later ones search locally from the turn before.
+    pub fn plan(&mut self, pass: u8, price: f64, holes: &Holes, rng: &mut Stream) -> Vec<NodeId> {
+        let candidates = self.candidates(holes);
+        if self.plans.costs.as_ref().is_none_or(|(costed, _)| *costed != candidates) {
+            self.plans.problem = None;
+            self.plans.costs = Some((candidates.clone(), self.costs_of(&candidates)));
+        }
+        let given = self.planned_elsewhere(pass);
+        let problem = match self.plans.problem.take() {
+            Some((same, problem)) if same == given => problem,
+            _ => self.problem(&candidates, &self.footprints(given.iter().copied())),
+        };
+        let costs = self.plans.costs.as_ref().map_or(&[][..], |(_, costs)| costs);
+        let market = Market { problem: &problem, costs, price };
+        let start = match self.plans.latest() {
+            Some(plan) => indexes(&candidates, plan.iter().copied()),
+            None => {
+                let profit = |choice: &Choice| market.profit(choice.covered, choice.cost);
+                let front = self.front(&problem, &candidates, costs, rng);
+                front.into_iter().max_by(|a, b| profit(a).total_cmp(&profit(b))).map_or(Vec::new(), |it| it.sensors)
+            }
+        };
+        let plan: Vec<NodeId> = market.improve(&start, SHAKES, rng).into_iter().map(|i| candidates[i]).collect();
+        self.news |= self.plans.latest() != Some(&plan);
+        self.plans.problem = Some((given, problem));
+        self.plans.by_pass.insert(pass, plan.clone());
+        plan
+    }
+
+    /// The orders that carry out a committed pass. A head without a plan gives none, and all stay awake.
+    pub fn orders(&self, epoch: Round, pass: u8) -> Vec<Parcel> {
+        let plan = self.plans.by_pass.range(..=pass).next_back().filter(|_| self.plans.epoch == Some(epoch));
+        let (serve, rest) = (Order::Serve { epoch, parent: None }, Order::Rest { epoch });
+        plan.map_or(Vec::new(), |(_, plan)| self.parcels(plan, serve, rest))
+    }
+
+    /// Cut off from the sink, a head holds its own ground to the goal with the cheapest set on its front.
+    ///
+    /// Unless it is time to `rotate`, it leaves things as they are if that would save only a little.
+    pub fn plan_alone(&mut self, rotate: bool, holes: &Holes, rng: &mut Stream) -> Vec<Parcel> {
+        let (candidates, own) = (self.candidates(holes), self.own());
+        let given = self.footprints(self.awake_elsewhere().into_iter().filter(|id| !own.contains_key(id)));
+        let (problem, costs) = (self.problem(&candidates, &given), self.costs_of(&candidates));
+        // Its share of the slack is that of the points which it alone is left to cover.
+        let wanted = self.rules.watch.points_for_goal(problem.coverable());
+        let front = self.front(&problem, &candidates, &costs, rng);
+        let mut tally =
+            Tally::of(&problem, front.into_iter().rfind(|it| it.covered <= wanted).map_or(Vec::new(), |it| it.sensors));
+        greedy::fill(&mut tally, wanted, |sensor| costs[sensor]);
+        greedy::trim(&mut tally, wanted, |sensor| costs[sensor]);
+        let plan: Vec<NodeId> = tally.sensors().map(|index| candidates[index]).collect();
+        if !rotate && 3 * plan.len() > 2 * self.members.len() {
+            return Vec::new();
+        }
+        self.retired = self.members.keys().copied().filter(|id| !plan.contains(id)).collect();
+        self.news = true;
+        self.parcels(&plan, Order::Wake, Order::Retire)
+    }
+
+    /// One order for each planned sensor, and the other for each member that is not.
+    fn parcels(&self, plan: &[NodeId], planned: Order, unplanned: Order) -> Vec<Parcel> {
+        let parcel = |(to, host): (NodeId, NodeId)| {
+            let order = if plan.contains(&to) { planned } else { Some(unplanned).filter(|_| to == host)? };
+            Some(Parcel { path: vec![host], to, order })
+        };
+        self.own().into_iter().filter_map(parcel).collect()
+    }
+
+    fn front(&self, problem: &CoverProblem, candidates: &[NodeId], costs: &[f64], rng: &mut Stream) -> Vec<Choice> {
+        if problem.cells().is_empty() {
+            return Vec::new();
+        }
+        let mutation = 1.0 / candidates.len().max(2) as f64;
+        let settings = Settings { population: 16, generations: 10, mutation, ..Settings::default() };
+        ecss::evolve(problem, costs, &[indexes(candidates, self.staying())], &settings, rng)
+    }
+
+    fn candidates(&self, holes: &Holes) -> Vec<NodeId> {
+        self.own().into_keys().filter(|&id| self.rounds_at_switch(id) >= USABLE_ROUNDS && !holes.holds(id)).collect()
+    }
+
+    fn rounds_at_switch(&self, id: NodeId) -> f64 {
+        (self.rounds_left(id) - if self.has_member(id) { ROUNDS_TO_SWITCH } else { 0.0 }).max(0.0)
+    }
+
+    fn costs_of(&self, candidates: &[NodeId]) -> Vec<f64> {
+        let others = self.known.keys().filter(|id| candidates.binary_search(id).is_err());
+        let supply = |id: &NodeId| Supply { footprint: &self.known[id].footprint, rounds: self.rounds_at_switch(*id) };
+        costs(&candidates.iter().chain(others).map(supply).collect::<Vec<_>>(), candidates.len())
+    }
+
+    /// What other heads plan. Until one has had its first turn, its awake sensors stand in for that.
+    fn planned_elsewhere(&self, pass: u8) -> BTreeSet<NodeId> {
+        let own = self.own();
+        let lists = self.peers.values().filter(|peer| peer.leads()).filter_map(|peer| match &peer.planned {
+            Some((epoch, planned)) if Some(*epoch) == self.plans.epoch => Some(planned),
+            _ => (pass <= LAST_LATE_PASS).then_some(&peer.awake),
+        });
+        lists.flatten().copied().filter(|id| !own.contains_key(id)).collect()
+    }
+}
+
+/// Where these sensors stand among the ascending candidates.
+fn indexes(candidates: &[NodeId], ids: impl Iterator<Item = NodeId>) -> Vec<usize> {
+    ids.filter_map(|id| candidates.binary_search(&id).ok()).collect()
+}

@@ -1,0 +1,42 @@
+//! ECSS without a head (Jia and others, 2008, section 3.2): a sensor decides from its neighbours alone.
+
+use wakefield_proto::coverage::Watch;
+use wakefield_proto::message::Profile;
+
+use crate::problem::CoverProblem;
+
+/// Whether a sensor must be awake for its own sight to meet the goal, beside these awake neighbours.
+///
+/// With one sensor to decide on, ECSS's front has two points, so there is nothing to evolve.
+pub fn is_needed<'a>(watch: &Watch, sensor: &Profile, awake: impl IntoIterator<Item = &'a Profile>) -> bool {
+    let sight = |profile: &Profile| watch.footprint(profile.antenna.place, &profile.sight);
+    let (own, others) = (sight(sensor), awake.into_iter().map(sight).collect::<Vec<_>>());
+    // As many copies as a point can need, so that any point which still lacks something counts.
+    let copies = vec![&own; watch.k.clamp(1, 64) as usize];
+    let given: Vec<_> = others.iter().collect();
+    let seen = CoverProblem::new(&copies, &[], watch.need()).coverable();
+    let bare = CoverProblem::new(&copies, &given, watch.need()).coverable();
+    bare > seen - watch.points_for_goal(seen).min(seen)
+}
+
+#[cfg(test)]
+mod tests {
+    use wakefield_proto::coverage::{Points, Sight};
+    use wakefield_proto::units::{Antenna, NodeId};
+
+    use super::*;
+
+    fn seeing(points: std::ops::Range<u32>) -> Profile {
+        let sight = Sight::Listed(points.collect());
+        Profile { id: NodeId(1), antenna: Antenna::default(), sight, energy: 1.0, edition: 0 }
+    }
+
+    #[test]
+    fn a_sensor_wakes_only_if_its_neighbours_leave_too_much_of_its_sight() {
+        let watch = Watch { points: Points::Listed(20), detection: None, k: 1, goal: 0.9 };
+        assert!(is_needed(&watch, &seeing(0..10), []));
+        assert!(is_needed(&watch, &seeing(0..10), [&seeing(2..20)]));
+        assert!(!is_needed(&watch, &seeing(0..10), [&seeing(1..20)]));
+        assert!(is_needed(&Watch { k: 2, ..watch }, &seeing(0..10), [&seeing(0..20)]));
+    }
+}

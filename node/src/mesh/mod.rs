@@ -1,0 +1,173 @@
+//! What every awake node does for its neighbours, the sink included: it keeps track of them, hosts
+//! sleepers, and passes on floods, mail and orders.
+
+mod clock;
+mod floods;
+mod neighbours;
+mod parts;
+mod radio;
+mod wards;
+
+use std::collections::BTreeMap;
+
+pub use clock::{Clock, Say};
+use floods::{Floods, MAX_HOPS};
+pub use neighbours::{GOOD_LINK, Neighbour, Neighbours, QUALITY_PARTS};
+pub use radio::{Heard, Peer, Radio};
+use wakefield_proto::message::{Advice, Answer, Flood, Hello, Mail, Message, Moment, Notice, Order, Parcel};
+use wakefield_proto::random::Stream;
+use wakefield_proto::units::{NodeId, Time};
+pub use wards::Wards;
+
+/// With more awake neighbours than this, most copies of a flood are needless.
+const CROWD: usize = 7;
+/// One offer answers all the seeks that come within this time.
+const OFFER_DELAY: Time = Time::rounds(0.005);
+/// A longer gap between two inputs means that this node was frozen.
+const FROZEN: Time = Time::rounds(1.2);
+
+#[derive(Debug)]
+pub struct Mesh {
+    pub neighbours: Neighbours,
+    pub wards: Wards,
+    floods: Floods,
+    offer_at: Time,
+    last_input: Time,
+}
+
+impl Mesh {
+    pub fn new(now: Time, measured_links: bool) -> Self {
+        Self {
+            neighbours: Neighbours::new(measured_links),
+            wards: Wards::default(),
+            floods: Floods::default(),
+            offer_at: Time::NEVER,
+            last_input: now,
+        }
+    }
+
+    /// Comes before every input, so that a pause of this node is not taken for the others' silence.
+    pub fn note_time(&mut self, now: Time) {
+        let gap = now - std::mem::replace(&mut self.last_input, now);
+        if gap > FROZEN {
+            self.neighbours.excuse(gap);
+            self.wards.excuse(gap);
+        }
+    }
+
+    pub fn start_round(&mut self, now: Time) {
+        self.neighbours.start_round(now);
+        self.wards.start_round(now);
+        self.floods.start_round(now);
+    }
+
+    pub fn deadline(&self) -> Time {
+        self.floods.deadline().min(self.offer_at)
+    }
+
+    /// Passes on the floods that are due, and says whether an offer is.
+    pub fn tick(&mut self, now: Time, radio: &mut Radio) -> bool {
+        self.floods.tick(now, radio, self.neighbours.count() > CROWD);
+        let offer = self.offer_at <= now;
+        if offer {
+            self.offer_at = Time::NEVER;
+        }
+        offer
+    }
+
+    pub fn peer(&self, radio: &Radio, id: NodeId) -> Peer {
+        let ward = self.wards.profile(id).map(|ward| radio.antenna.distance(&ward.antenna));
+        Peer { id, distance: ward.or_else(|| self.neighbours.get(id)?.distance) }
+    }
+
+    pub fn send(&self, now: Time, radio: &mut Radio, to: NodeId, message: &Message) {
+        radio.send(now, self.peer(radio, to), message);
+    }
+
+    /// Asks a neighbour for its hello, unless it has only just been asked.
+    pub fn probe(&mut self, now: Time, radio: &mut Radio, id: NodeId) {
+        let Some(neighbour) = self.neighbours.get_mut(id) else { return };
+        if neighbour.probed.is_none() || !radio.awaits(id) {
+            neighbour.probed.get_or_insert(now);
+            self.send(now, radio, id, &Message::Probe);
+        }
+    }
+
+    /// Takes in a datagram as far as links, floods and passing mail go, and returns what is left for the node.
+    pub fn receive(&mut self, now: Time, radio: &mut Radio, from: NodeId, bytes: &[u8], rng: &mut Stream) -> Heard {
+        // Only an acknowledgement needs the distance, and only awake neighbours ask for one.
+        let neighbour = self.neighbours.get_mut(from);
+        let distance = neighbour.as_ref().and_then(|neighbour| neighbour.distance);
+        let heard = radio.receive(now, Peer { id: from, distance }, bytes);
+        let good = neighbour.is_none_or(|neighbour| {
+            match heard {
+                Heard::Noise => {}
+                Heard::Ack => (neighbour.heard, neighbour.acknowledged, neighbour.probed) = (now, Some(now), None),
+                _ => neighbour.heard = now,
+            }
+            neighbour.is_good(now)
+        });
+        match heard {
+            // Mail retraces a head's flood, so it must not come over a link that is poor on the way back.
+            Heard::Message(Message::Flood(Flood { notice: Notice::Head, .. })) if !good => Heard::Life,
+            Heard::Message(Message::Flood(ref flood)) if !self.floods.hear(now, radio, from, flood, rng) => Heard::Life,
+            Heard::Message(Message::Mail(mail)) => self.pass_mail(now, radio, from, mail),
+            Heard::Message(Message::Seek(_)) => {
+                self.neighbours.remove(from);
+                self.wards.seeks(from);
+                self.offer_at = self.offer_at.min(now + OFFER_DELAY);
+                heard
+            }
+            _ => heard,
+        }
+    }
+
+    /// Takes in a hello. Says whether its sender is new, and so lacks this node's profile.
+    pub fn greet(&mut self, now: Time, radio: &Radio, from: NodeId, hello: Hello, beacon: bool) -> bool {
+        self.wards.remove(from);
+        self.neighbours.greet(now, (radio.id, &radio.antenna), from, hello, beacon)
+    }
+
+    /// Answers a sleeper whose poll [`Wards::polled`] has taken in.
+    pub fn answer(&mut self, radio: &mut Radio, to: NodeId, clock: Moment, cluster: Option<NodeId>, advice: Advice) {
+        let answer = match self.wards.answer(to) {
+            Some((serial, orders)) => Answer { clock, cluster, advice, serial, orders },
+            None => Answer { clock, cluster, advice: Advice::Introduce, serial: 0, orders: Vec::new() },
+        };
+        radio.send_once(Some(self.peer(radio, to)), &Message::Answer(answer));
+    }
+
+    /// Sends mail one hop towards its head. Without a way there it is dropped.
+    pub fn post(&self, now: Time, radio: &mut Radio, mail: Mail) {
+        if let Some(next) = self.floods.way_to(mail.to).filter(|_| mail.hops <= MAX_HOPS) {
+            self.send(now, radio, next, &Message::Mail(Mail { hops: mail.hops + 1, ..mail }));
+        }
+    }
+
+    /// Sends parcels on or keeps them for wards, and returns the orders that are for this node.
+    pub fn deliver(&mut self, now: Time, radio: &mut Radio, parcels: Vec<Parcel>) -> Vec<Order> {
+        let (mut onward, mut own) = (BTreeMap::<NodeId, Vec<Parcel>>::new(), Vec::new());
+        for mut parcel in parcels {
+            match parcel.path.pop() {
+                Some(next) => onward.entry(next).or_default().push(parcel),
+                None if parcel.to == radio.id => own.push(parcel.order),
+                None => self.wards.hold(parcel.to, parcel.order),
+            }
+        }
+        for (next, parcels) in onward {
+            self.send(now, radio, next, &Message::Down(parcels));
+        }
+        own
+    }
+
+    fn pass_mail(&mut self, now: Time, radio: &mut Radio, from: NodeId, mail: Mail) -> Heard {
+        if self.floods.way_to(mail.from).is_none() {
+            self.floods.learn(now, mail.from, from);
+        }
+        if mail.to == radio.id {
+            return Heard::Message(Message::Mail(mail));
+        }
+        self.post(now, radio, mail);
+        Heard::Life
+    }
+}

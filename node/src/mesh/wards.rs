@@ -1,0 +1,99 @@
+//! The sleepers that poll this node, and the orders that wait for them.
+
+use std::collections::BTreeMap;
+
+use wakefield_proto::message::{Note, Order, Poll, Profile};
+use wakefield_proto::random::mix;
+use wakefield_proto::units::{NodeId, Time};
+
+/// A sleeper that has missed three polls has died or gone elsewhere.
+const ABSENCE: Time = Time::rounds(3.5);
+/// More than a sleeper's queue can have batches confirmed in the rounds that it may be absent.
+const MAX_ORDERS: usize = 32;
+
+#[derive(Debug)]
+struct Ward {
+    profile: Profile,
+    heard: Time,
+    /// It is looking for another host, and may have found one.
+    seeking: bool,
+    orders: Vec<Order>,
+    /// How many of `orders` went out in the answer numbered `serial`.
+    sent: usize,
+    serial: u8,
+}
+
+#[derive(Debug, Default)]
+pub struct Wards {
+    table: BTreeMap<NodeId, Ward>,
+}
+
+impl Wards {
+    pub fn profile(&self, id: NodeId) -> Option<&Profile> {
+        self.table.get(&id).map(|ward| &ward.profile)
+    }
+
+    pub fn profiles(&self) -> impl Iterator<Item = &Profile> {
+        self.table.values().filter(|ward| !ward.seeking).map(|ward| &ward.profile)
+    }
+
+    pub fn notes(&self) -> Vec<Note> {
+        self.profiles().map(Note::from).collect()
+    }
+
+    /// Changes when a ward comes, goes or changes.
+    pub fn signature(&self) -> u64 {
+        self.profiles().fold(0, |hash, ward| mix(hash ^ u64::from(ward.id.0) << 8 ^ u64::from(ward.edition)))
+    }
+
+    /// Takes in a poll.
+    pub fn polled(&mut self, now: Time, from: NodeId, poll: Poll) {
+        if let Some(profile) = poll.profile.filter(|profile| profile.id == from) {
+            let (orders, sent, serial) =
+                self.table.remove(&from).map_or((Vec::new(), 0, poll.heard), |old| (old.orders, old.sent, old.serial));
+            self.table.insert(from, Ward { profile: *profile, heard: now, seeking: false, orders, sent, serial });
+        }
+        if let Some(ward) = self.table.get_mut(&from) {
+            (ward.heard, ward.seeking) = (now, false);
+            if poll.heard == ward.serial {
+                ward.orders.drain(..std::mem::take(&mut ward.sent));
+            }
+        }
+    }
+
+    /// The serial and the orders of the answer to a ward; `None` for a stranger.
+    pub(super) fn answer(&mut self, id: NodeId) -> Option<(u8, Vec<Order>)> {
+        let ward = self.table.get_mut(&id)?;
+        if ward.sent < ward.orders.len() {
+            (ward.sent, ward.serial) = (ward.orders.len(), ward.serial.checked_add(1).unwrap_or(1));
+        }
+        Some((ward.serial, ward.orders.clone()))
+    }
+
+    /// Keeps an order until its ward has heard it.
+    pub fn hold(&mut self, id: NodeId, order: Order) {
+        if let Some(ward) = self.table.get_mut(&id)
+            && ward.orders.len() < MAX_ORDERS
+            && !ward.orders.contains(&order)
+        {
+            ward.orders.push(order);
+        }
+    }
+
+    pub(super) fn seeks(&mut self, id: NodeId) {
+        self.table.entry(id).and_modify(|ward| ward.seeking = true);
+    }
+
+    pub(super) fn remove(&mut self, id: NodeId) {
+        self.table.remove(&id);
+    }
+
+    pub(super) fn start_round(&mut self, now: Time) {
+        self.table.retain(|_, ward| now - ward.heard < ABSENCE);
+    }
+
+    /// This node was frozen for so long, which is no ward's absence.
+    pub(super) fn excuse(&mut self, span: Time) {
+        self.table.values_mut().for_each(|ward| ward.heard = ward.heard + span);
+    }
+}

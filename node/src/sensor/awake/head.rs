@@ -1,0 +1,172 @@
+//! A head's round: when it announces itself, briefs other heads, plans, gives orders and mends.
+
+use std::sync::Arc;
+
+use rand::Rng;
+use wakefield_cluster_head::cluster::{Cluster, Repair, ground};
+use wakefield_proto::message::{Bounds, Enrolment, Mail, Need, News, Notice, Order, Parcel, Pulse, Stage};
+use wakefield_proto::units::{NodeId, Round, Time};
+
+use super::role::Role;
+use super::timers::Timer;
+use super::{Awake, Body};
+
+/// Rounds between a head's announcements, on clean links and on lossy ones.
+const ANNOUNCE_EVERY: [u32; 2] = [24, 4];
+/// A head waits this long times what its best sleeper lacks in merit, so that the best placed wakes first.
+const MEND_SPREAD: Time = Time::rounds(0.04);
+const MEND_LEAST: Time = Time::rounds(0.004);
+/// Cut off from the sink, a head looks for waste this often, and rotates its sensors this often, in rounds.
+const ALONE_EVERY: u32 = 10;
+const ROTATE_EVERY: u32 = 100;
+
+#[derive(Debug)]
+pub(super) struct Head {
+    pub cluster: Cluster,
+    /// What it claimed in the election.
+    pub cost: f32,
+    /// Rounds begun since it was elected.
+    age: u32,
+    /// Its `age` and its ground at its last announcement; `None` when another is due.
+    announced: Option<(u32, Bounds)>,
+    /// The epoch that it has begun to plan.
+    epoch: Option<Round>,
+}
+
+impl Head {
+    pub fn new(body: &Body, cost: f32) -> Self {
+        let cluster = Cluster::new(Arc::clone(&body.setup.rules), body.round());
+        Self { cluster, cost, age: 0, announced: None, epoch: None }
+    }
+
+    pub fn start_round(&mut self, round: Round) {
+        self.age = self.age.saturating_add(1);
+        self.cluster.start_round(round);
+    }
+
+    /// The lost sensor may have carried mail, so the ways between heads are laid again.
+    pub fn lose(&mut self, id: NodeId) {
+        self.cluster.lose(id);
+        self.announced = None;
+    }
+}
+
+impl Awake {
+    pub(super) fn take_enrolment(&mut self, enrolment: Enrolment) {
+        if let Role::Head(head) = &mut self.role {
+            head.cluster.enrol(enrolment);
+        }
+    }
+
+    pub(super) fn read_mail(&mut self, mail: Mail) {
+        if let Role::Head(head) = &mut self.role {
+            head.cluster.read(mail.from, mail.brief);
+        }
+    }
+
+    /// Squares its members with their hellos, and sees to holes.
+    pub(super) fn check_cluster(&mut self, now: Time, body: &mut Body) {
+        let Role::Head(head) = &mut self.role else { return };
+        let (us, neighbours) = (body.setup.id, &self.mesh.neighbours);
+        head.cluster.keep_members(|id| id == us || neighbours.get(id).is_some_and(|it| it.cluster == Some(us)));
+        let unenrolled = neighbours.iter().filter(|&(id, it)| it.cluster == Some(us) && !head.cluster.has_member(id));
+        let asks = unenrolled.map(|(to, _)| Parcel { path: vec![to], to, order: Order::Describe }).collect();
+        let short = self.greeting.pulse().is_some_and(|pulse| pulse.need == Need::Short) && head.age > 0;
+        let reinforcement =
+            (short && body.round().0.is_multiple_of(2)).then(|| head.cluster.reinforcement(&self.holes));
+        if self.adrift >= ALONE_EVERY && head.age % ALONE_EVERY == 3 {
+            let phase = body.rng.random_range(Timer::Check.phase().0..Timer::Turn.phase().0);
+            self.timers.set(Timer::Turn, body.clock.at(Time(phase)));
+        }
+        self.deliver(now, body, asks);
+        match reinforcement.flatten() {
+            Some(repair) => self.wake(now, body, repair),
+            None => self.consider_mending(now),
+        }
+    }
+
+    pub(super) fn follow_pulse(&mut self, now: Time, body: &mut Body, pulse: Pulse) {
+        let Role::Head(head) = &mut self.role else { return };
+        match pulse.stage {
+            Stage::Planning { pass, .. } => {
+                if head.epoch.replace(pulse.epoch) != Some(pulse.epoch) {
+                    head.cluster.prepare(pulse.epoch);
+                    head.announced = None;
+                }
+                // Each head draws its turn anew, so that neighbours seldom plan at the same moment.
+                let latest = body.clock.at(Timer::Turn.phase()).max(now);
+                if pass > 0 && head.age > 0 {
+                    self.timers.set(Timer::Turn, Time(body.rng.random_range(now.0..=latest.0)));
+                }
+            }
+            Stage::Committed { pass, .. } => {
+                let orders = head.cluster.orders(pulse.epoch, pass);
+                self.deliver(now, body, orders);
+            }
+            Stage::Waiting | Stage::Released => {}
+        }
+    }
+
+    pub(super) fn take_turn(&mut self, now: Time, body: &mut Body) {
+        let Role::Head(head) = &mut self.role else { return };
+        if self.adrift >= ALONE_EVERY {
+            let rotate = self.adrift >= ROTATE_EVERY && head.age % ROTATE_EVERY == 3;
+            let orders = head.cluster.plan_alone(rotate, &self.holes, &mut body.rng);
+            self.deliver(now, body, orders);
+        } else if let Some(Pulse { epoch, stage: Stage::Planning { pass, price }, .. }) = self.greeting.pulse() {
+            let sensors = head.cluster.plan(pass, price.into(), &self.holes, &mut body.rng);
+            self.uplink.tell(News::Plan { head: body.setup.id, epoch, pass, sensors });
+        }
+        self.brief(now, body);
+    }
+
+    pub(super) fn announce(&mut self, body: &mut Body) {
+        let Role::Head(head) = &mut self.role else { return };
+        let every = ANNOUNCE_EVERY[usize::from(body.radio.is_lossy())];
+        // Its ground is worked out again only while it is likely to grow.
+        let settled = |bounds: Bounds| head.age > 2 || bounds.union(head.cluster.bounds()) == bounds;
+        if head.announced.is_none_or(|(age, bounds)| head.age - age >= every || !settled(bounds)) {
+            let bounds = head.cluster.bounds();
+            head.announced = Some((head.age, bounds));
+            self.flood(body, bounds, Notice::Head);
+        }
+        self.schedule(body, Timer::Brief);
+    }
+
+    pub(super) fn brief(&mut self, now: Time, body: &mut Body) {
+        let Role::Head(head) = &mut self.role else { return };
+        for (to, brief) in head.cluster.briefs(body.radio.serial()) {
+            self.mesh.post(now, &mut body.radio, Mail { from: body.setup.id, to, hops: 0, brief });
+        }
+    }
+
+    /// Sets its turn at the open holes: the sooner, the better its best sleeper.
+    pub(super) fn consider_mending(&mut self, now: Time) {
+        let wait = |repair: Repair| now + MEND_LEAST + Time((MEND_SPREAD.0 as f64 * (1.0 - repair.merit)) as u64);
+        self.timers.set(Timer::Mend, self.repair().map_or(Time::NEVER, wait));
+    }
+
+    pub(super) fn mend(&mut self, now: Time, body: &mut Body) {
+        if let Some(repair) = self.repair() {
+            self.wake(now, body, repair);
+        }
+    }
+
+    /// A head that was elected in this round has not been briefed yet, and would wake too many.
+    fn repair(&self) -> Option<Repair> {
+        match &self.role {
+            Role::Head(head) if head.age > 0 && self.holes.want_mending() => head.cluster.repair(&self.holes),
+            _ => None,
+        }
+    }
+
+    fn wake(&mut self, now: Time, body: &mut Body, repair: Repair) {
+        let Repair { sleeper, host, lost, wanted, .. } = repair;
+        tracing::debug!(sleeper = %sleeper.id, hole = %lost, wanted, "waking a sleeper");
+        self.deliver(now, body, vec![Parcel { path: vec![host], to: sleeper.id, order: Order::Wake }]);
+        self.uplink.tell(News::Woke { head: body.setup.id, sensor: sleeper.id });
+        let bounds = ground(&body.rules().watch, &sleeper);
+        let flood = self.flood(body, bounds, Notice::Woke { sensor: sleeper, lost, wanted });
+        self.hear_flood(now, body, flood);
+    }
+}

@@ -1,0 +1,52 @@
+//! What an awake sensor does for the sleepers around it.
+
+use wakefield_proto::message::{Advice, Message, Need, Offer, Order, Poll, Stage};
+use wakefield_proto::setup::Policy;
+use wakefield_proto::units::{NodeId, Time};
+
+use super::{Awake, Body};
+
+/// Rounds that a bridge gets to wake and bring a route, before another is woken.
+const BRIDGE_ROUNDS: u32 = 3;
+
+impl Awake {
+    pub(super) fn offer(&mut self, body: &mut Body) {
+        if !self.is_leaving() && body.knows_the_time() {
+            let adrift = self.router.route.is_none();
+            let led = if body.rules().policy == Policy::Ecss { self.cluster(body).is_some() } else { !adrift };
+            body.radio.send_once(None, &Message::Offer(Offer { profile: body.profile(), led, adrift }));
+        }
+    }
+
+    pub(super) fn answer_poll(&mut self, now: Time, body: &mut Body, from: NodeId, poll: Poll) {
+        if !body.knows_the_time() {
+            return;
+        }
+        let bridges = poll.bridge && self.adrift > 0 && self.age >= self.next_bridge;
+        self.mesh.wards.polled(now, from, poll);
+        if bridges {
+            tracing::debug!(ward = %from, "waking a bridge");
+            self.next_bridge = self.age.saturating_add(BRIDGE_ROUNDS);
+        }
+        if bridges || self.greeting.pulse().is_some_and(|pulse| pulse.need == Need::Rally) {
+            self.mesh.wards.hold(from, Order::Wake);
+        }
+        let (cluster, advice) = (self.cluster(body), self.advice(body));
+        self.mesh.answer(&mut body.radio, from, body.clock.moment(now), cluster, advice);
+    }
+
+    /// Sleepers are the only ones who can see across a gap between awake sensors, so the worse things
+    /// stand, the more often they look around.
+    fn advice(&self, body: &Body) -> Advice {
+        let (pulse, round) = (self.greeting.pulse(), body.round());
+        let every = match (self.adrift, pulse.map(|pulse| (pulse.stage, pulse.need))) {
+            _ if self.duty.is_handing_over(pulse, round) => return Advice::Leave,
+            (_, Some((Stage::Committed { switch, .. }, _))) if switch == round => 1,
+            (1..=2, _) => 1,
+            (3..=40, _) | (_, Some((_, Need::Short))) => 4,
+            (41.., _) | (_, Some((_, Need::Search))) => 16,
+            _ => 256,
+        };
+        if round.0.wrapping_add(body.setup.id.0).is_multiple_of(every) { Advice::Seek } else { Advice::Stay }
+    }
+}

@@ -1,0 +1,127 @@
+//! A sensor's place in its cluster, and the HEED elections that settle it.
+
+use rand::Rng;
+use wakefield_cluster_head::heed::{Election, Step};
+use wakefield_proto::message::Message;
+use wakefield_proto::setup::Policy;
+use wakefield_proto::units::{NodeId, Time};
+
+use super::head::Head;
+use super::timers::Timer;
+use super::{Awake, Body};
+
+/// One of HEED's iterations. The twelve of an empty battery end before the round's reports begin.
+const ITERATION: Time = Time::rounds(0.025);
+/// On measured links, the rounds that a sensor listens before it can tell a good link to a head.
+const MEASURING_ROUNDS: u32 = 4;
+
+#[derive(Debug)]
+pub(super) enum Role {
+    Headless,
+    Electing {
+        election: Election,
+        cost: f32,
+    },
+    Member(NodeId),
+    Head(Box<Head>),
+    /// Under LEACH, clusters only carry readings.
+    Leach(NodeId),
+}
+
+impl Role {
+    pub fn head_cost(&self) -> Option<f32> {
+        match self {
+            Self::Head(head) => Some(head.cost),
+            _ => None,
+        }
+    }
+}
+
+impl Awake {
+    /// Its head, which may be itself.
+    pub fn cluster(&self, body: &Body) -> Option<NodeId> {
+        match self.role {
+            Role::Headless | Role::Electing { .. } => None,
+            Role::Member(head) | Role::Leach(head) => Some(head),
+            Role::Head(_) => Some(body.setup.id),
+        }
+    }
+
+    /// The awake set has changed, so clusters form anew.
+    pub(super) fn resign(&mut self) {
+        self.role = Role::Headless;
+        self.told.refresh();
+    }
+
+    pub(super) fn start_role(&mut self, now: Time, body: &mut Body) {
+        if body.rules().policy == Policy::Leach {
+            self.rotate_leach(now, body);
+        } else if let Role::Head(head) = &mut self.role {
+            head.start_round(body.round());
+            self.schedule(body, Timer::Announce);
+        }
+    }
+
+    /// Joins a head in reach if it has none, or else calls an election.
+    pub(super) fn check_role(&mut self, now: Time, body: &mut Body) {
+        if let Role::Member(head) = self.role
+            && self.mesh.neighbours.get(head).is_none_or(|it| it.head_cost.is_none() || it.is_shunned(now))
+        {
+            tracing::debug!(%head, "the head is gone");
+            self.role = Role::Headless;
+        }
+        // It has to have heard its neighbours, which at a network's start takes a round.
+        let listened = match body.rules().measured_links {
+            true => self.age >= MEASURING_ROUNDS,
+            false => self.age > 1 || body.round().0 > 0,
+        };
+        if body.rules().policy != Policy::Ecss || !matches!(self.role, Role::Headless) || !listened {
+            return;
+        }
+        let heads = self.mesh.neighbours.iter().filter(|(_, it)| it.is_good(now) && !it.leaving);
+        match heads.filter_map(|(id, it)| Some((it.head_cost?, id))).min_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((_, head)) => self.role = Role::Member(head),
+            None if self.duty.is_handing_over(self.greeting.pulse(), body.round()) => {}
+            None => self.call_election(now, body),
+        }
+    }
+
+    pub(super) fn hear_claim(&mut self, now: Time, from: NodeId, cost: f32, settled: bool) {
+        let Some(neighbour) = self.mesh.neighbours.get_mut(from) else { return };
+        if settled {
+            (neighbour.head_cost, neighbour.cluster) = (Some(cost), Some(from));
+        }
+        if let (Role::Electing { election, .. }, true) = (&mut self.role, neighbour.is_good(now)) {
+            election.hear(from, cost, settled);
+        }
+    }
+
+    pub(super) fn elect(&mut self, now: Time, body: &mut Body) {
+        let Role::Electing { election, cost } = &mut self.role else { return };
+        let (step, cost) = (election.step(&mut body.rng), *cost);
+        if matches!(step, Step::Claim | Step::Lead) {
+            body.radio.send_once(None, &Message::Claim { cost, settled: step == Step::Lead });
+        }
+        match step {
+            Step::Listen | Step::Claim => return self.timers.set(Timer::Elect, now + ITERATION),
+            Step::Join(head) => self.role = Role::Member(head),
+            Step::Lead => {
+                tracing::debug!("elected head");
+                self.role = Role::Head(Box::new(Head::new(body, cost)));
+                self.schedule(body, Timer::Announce);
+            }
+        }
+        self.enrol(now, body);
+    }
+
+    fn call_election(&mut self, now: Time, body: &mut Body) {
+        let distances = self.mesh.neighbours.iter().filter_map(|(_, it)| it.distance.filter(|_| it.is_good(now)));
+        let (sum, count) =
+            distances.fold((0.0, 0.0), |(sum, n), it| (sum + body.rules().energy.attenuation(it), n + 1.0));
+        let cost = ((sum / f64::max(count, 1.0)) as f32).min(f32::MAX);
+        let charge = body.state.energy_left / body.setup.spec.battery;
+        self.role = Role::Electing { election: Election::new(body.setup.id, cost, charge), cost };
+        let start = body.clock.at(Timer::Elect.phase()).max(now);
+        self.timers.set(Timer::Elect, start + Time(body.rng.random_range(0..ITERATION.0)));
+    }
+}

@@ -1,0 +1,185 @@
+//! Choosing a parent: the one that the sink's tree gives, or else the cheapest way down the gradient.
+//!
+//! A sensor takes a route only if it brings a newer pulse, or the same pulse at a lower cost than the
+//! sensor has itself announced. No loop can form that way (Perkins and Bhagwat, 1994).
+
+use wakefield_proto::energy::EnergyModel;
+use wakefield_proto::message::{Route, Stamp};
+use wakefield_proto::units::{Metres, NodeId, Time};
+
+use crate::mesh::{Neighbour, Neighbours, Radio};
+
+/// A rival must be this much cheaper than the parent, or routes would flap.
+const LOYALTY: f32 = 0.85;
+/// After this long without a pulse, stamps are forgotten: a sink that lost its state counts from 1 again.
+const AMNESTY: Time = Time::rounds(16.0);
+/// A parent that the sink gives may take this long to wake and be heard.
+const GRACE: Time = Time::rounds(3.0);
+
+/// What the choice of a parent looks at.
+pub(super) struct Scene<'a> {
+    pub now: Time,
+    pub radio: &'a Radio,
+    pub neighbours: &'a Neighbours,
+    pub energy: &'a EnergyModel,
+    pub leaving: bool,
+}
+
+/// What the sensor has to do about its route.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Chore {
+    /// Tell the neighbours: it has a newer pulse, another parent, or no route any more.
+    pub announce: bool,
+    /// Find out whether this neighbour hears it.
+    pub probe: Option<NodeId>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Router {
+    /// Kept while that neighbour lives, even if it has no route.
+    pub parent: Option<NodeId>,
+    pub route: Option<Route>,
+    /// The newest stamp that it has announced, at its lowest cost.
+    announced: Option<(Stamp, f32)>,
+    /// When that stamp came.
+    renewed: Time,
+    /// The parent that it was told to take, and when.
+    preferred: Option<(NodeId, Time)>,
+    /// The neighbour whose pulse it waits for in this round.
+    pub wanted: Option<NodeId>,
+    /// Early in a round it ignores the pulses of others, so that the wanted one's can still be newer.
+    patient: bool,
+}
+
+impl Router {
+    pub fn prefer(&mut self, now: Time, parent: Option<NodeId>) {
+        self.preferred = parent.map(|parent| (parent, now));
+    }
+
+    pub fn start_round(&mut self, scene: &Scene<'_>) {
+        self.announced.take_if(|_| scene.now - self.renewed > AMNESTY);
+        let preferred = self.preferred.filter(|&(id, since)| match scene.neighbours.get(id) {
+            _ if scene.now - since < GRACE => true,
+            Some(it) => scene.is_live(it) && !it.is_shunned(scene.now) && it.route.is_some_and(|route| route.firm),
+            None => false,
+        });
+        self.wanted = preferred.map(|(id, _)| id).or_else(|| self.cheapest(scene, |_, _| true));
+        self.patient = true;
+    }
+
+    pub fn is_renewed_since(&self, start: Time) -> bool {
+        self.route.is_some() && self.renewed >= start
+    }
+
+    /// Whether a hello or an acknowledgement from this neighbour could change the route.
+    pub fn heeds(&self, id: NodeId) -> bool {
+        self.route.is_none() || [self.parent, self.wanted].contains(&Some(id))
+    }
+
+    /// Stops waiting for the wanted neighbour. A parent whose pulse is `lag` behind another's is given up.
+    pub fn lose_patience(&mut self, scene: &Scene<'_>, lag: u32) -> Chore {
+        self.patient = false;
+        if let (Some(route), Some(parent)) = (self.route, self.parent)
+            && self.offer(scene, parent).is_none_or(|offer| offer.stamp <= route.stamp)
+        {
+            let ahead = Stamp { count: route.stamp.count.saturating_add(lag), ..route.stamp };
+            self.wanted = self.cheapest(scene, |_, offer| offer.stamp >= ahead).or(self.wanted);
+        }
+        self.update(scene)
+    }
+
+    pub fn update(&mut self, scene: &Scene<'_>) -> Chore {
+        let before = self.route.map(|route| (route.stamp, route.parent));
+        self.drop_failed_parent(scene);
+        let mut probe = None;
+        if let Some(wanted) = self.wanted.filter(|&id| self.offer(scene, id).is_some()) {
+            if scene.is_two_way(wanted) { self.take(scene, wanted) } else { probe = Some(wanted) }
+        }
+        let waiting = self.patient && self.wanted.is_some();
+        match self.route {
+            Some(route) if !waiting => self.take(scene, route.parent),
+            None if !waiting => {
+                let feasible = |id| self.offer(scene, id).is_some();
+                let proven = self.cheapest(scene, |id, _| feasible(id) && scene.is_two_way(id));
+                // One probe at a time, unless those out have gone unanswered for too long to wait.
+                let slow = |id| !self.patient && scene.neighbours.get(id).is_some_and(|it| it.is_slow(scene.now));
+                match proven {
+                    Some(id) => self.take(scene, id),
+                    None => probe = self.cheapest(scene, |id, _| feasible(id) && !slow(id)).or(probe),
+                }
+            }
+            _ => {}
+        }
+        Chore { announce: before != self.route.map(|route| (route.stamp, route.parent)), probe }
+    }
+
+    fn drop_failed_parent(&mut self, scene: &Scene<'_>) {
+        let parent = self.parent.and_then(|id| scene.neighbours.get(id)).filter(|parent| scene.is_live(parent));
+        let leads_on = parent.and_then(|parent| parent.route).is_some_and(|route| route.parent != scene.radio.id);
+        let stale = scene.now - self.renewed > scene.radio.silence_limit() + Time::ROUND;
+        if !leads_on || stale || !self.parent.is_some_and(|id| scene.is_two_way(id)) {
+            self.route = None;
+        }
+        self.parent.take_if(|_| parent.is_none());
+    }
+
+    /// A neighbour's route, if this sensor may take it.
+    fn offer(&self, scene: &Scene<'_>, id: NodeId) -> Option<Route> {
+        let route = scene.neighbours.get(id).and_then(|neighbour| scene.route_of(neighbour))?;
+        let kept = self.route.is_some_and(|own| own.parent == id && own.stamp == route.stamp);
+        let better = |(stamp, cost): (Stamp, f32)| route.stamp > stamp || (route.stamp == stamp && route.cost < cost);
+        // A stamp that has gone stale is no route, however cheap.
+        let stale = scene.now - self.renewed > scene.radio.silence_limit() + Time::ROUND;
+        let feasible = self.announced.is_none_or(|own| better(own) && !(stale && route.stamp == own.0));
+        (kept || feasible).then_some(route)
+    }
+
+    fn take(&mut self, scene: &Scene<'_>, parent: NodeId) {
+        let (Some(offer), Some(neighbour)) = (self.offer(scene, parent), scene.neighbours.get(parent)) else { return };
+        let cost = (offer.cost + scene.weight(neighbour)).min(f32::MAX);
+        self.announced = match self.announced {
+            Some((stamp, lowest)) if stamp == offer.stamp => Some((stamp, lowest.min(cost))),
+            _ => {
+                self.renewed = scene.now;
+                Some((offer.stamp, cost))
+            }
+        };
+        let (hops, firm) = (offer.hops.saturating_add(1), offer.firm && !scene.leaving);
+        (self.parent, self.route) = (Some(parent), Some(Route { stamp: offer.stamp, cost, hops, parent, firm }));
+    }
+
+    /// The best neighbour with a route that `suits`. A sensor that stays awake wants a firm one above all.
+    fn cheapest(&self, scene: &Scene<'_>, suits: impl Fn(NodeId, &Route) -> bool) -> Option<NodeId> {
+        let scored = scene.neighbours.iter().filter_map(|(id, neighbour)| {
+            let route = scene.route_of(neighbour).filter(|route| suits(id, route))?;
+            let weight = scene.weight(neighbour) * if self.parent == Some(id) { LOYALTY } else { 1.0 };
+            Some((!route.firm && !scene.leaving, route.cost + weight, id))
+        });
+        scored.min_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))).map(|(.., id)| id)
+    }
+}
+
+impl Scene<'_> {
+    fn is_live(&self, neighbour: &Neighbour) -> bool {
+        self.now - neighbour.heard <= self.radio.silence_limit()
+    }
+
+    fn is_two_way(&self, id: NodeId) -> bool {
+        let acknowledged = self.neighbours.get(id).and_then(|neighbour| neighbour.acknowledged);
+        acknowledged.is_some_and(|at| self.now - at <= self.radio.silence_limit() + Time::ROUND)
+    }
+
+    fn route_of(&self, neighbour: &Neighbour) -> Option<Route> {
+        let usable = self.is_live(neighbour) && !neighbour.is_shunned(self.now);
+        neighbour.route.filter(|route| usable && route.parent != self.radio.id)
+    }
+
+    /// A hop's energy as a multiple of the shortest possible hop's, and far more for a poor link.
+    fn weight(&self, neighbour: &Neighbour) -> f32 {
+        let hop = |distance| (self.energy.send(0, distance) + self.energy.receive(0)).0;
+        let distance = neighbour.distance.or(self.radio.antenna.range).unwrap_or_default();
+        let ratio = hop(distance) / hop(Metres(0.0));
+        let energy = if ratio.is_finite() { ratio } else { 1.0 + self.energy.attenuation(distance) };
+        (energy as f32).min(1e9) / neighbour.quality().max(0.01).powi(2)
+    }
+}

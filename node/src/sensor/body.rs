@@ -1,0 +1,175 @@
+//! What a sensor has whether awake or asleep: its battery, clock, radio and readings.
+
+use std::collections::VecDeque;
+
+use wakefield_proto::energy::Ledger;
+use wakefield_proto::message::{Card, Moment, News, Profile, RawBatch};
+use wakefield_proto::random::{Stream, stream};
+use wakefield_proto::setup::{Rules, SensorSetup};
+use wakefield_proto::units::{Antenna, Joules, Round, Time};
+
+use super::queue::Queue;
+use super::{SensorEffect, SensorState};
+use crate::mesh::{Clock, Radio, Say};
+
+/// A restarted sensor that hears nobody for this many rounds goes on from the round that it stored.
+const LOST_ROUNDS: u32 = 3;
+/// New counts of dropped and failed readings are made known no more often than this, in rounds.
+const COUNTS_EVERY: u32 = 16;
+
+/// How far the sensor trusts its idea of the round.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Timing {
+    /// It has restarted, and does not know for how long it was down.
+    Lost,
+    /// It counts for itself, and has never had a parent.
+    Guessed,
+    Known,
+}
+
+#[derive(Debug)]
+pub(super) struct Body {
+    pub setup: SensorSetup,
+    pub state: SensorState,
+    pub clock: Clock,
+    pub radio: Radio,
+    pub rng: Stream,
+    pub queue: Queue,
+    pub effects: VecDeque<SensorEffect>,
+    pub edition: u8,
+    /// Numbers its patches.
+    pub patches: u8,
+    timing: Timing,
+    /// No round is sampled twice, even if the clock is set back.
+    sampled: Option<Round>,
+    /// The dropped and failed readings that its edition stands for.
+    counts: (u64, u64),
+}
+
+impl Body {
+    pub fn new(setup: SensorSetup, stored: Option<SensorState>) -> Self {
+        let fresh =
+            SensorState { energy_left: setup.spec.battery, place: setup.spec.antenna.place, ..Default::default() };
+        let mut state = stored.unwrap_or(fresh);
+        state.boots = state.boots.saturating_add(1);
+        let antenna = Antenna { place: state.place, ..setup.spec.antenna };
+        // Each start numbers from elsewhere, so that the sink does not take a new edition for an old one.
+        let edition = (state.boots as u8).wrapping_mul(37);
+        Self {
+            clock: Clock::starting(stored.map_or(Round(0), |stored| stored.round + 1)),
+            radio: Radio::new(setup.id, antenna, state.boots, setup.rules.energy),
+            rng: stream(setup.seed, "sensor", u64::from(state.boots) << 32 | u64::from(setup.id.0)),
+            queue: Queue::new(setup.rules.channels.iter().filter(|channel| !channel.aggregate).count()),
+            effects: VecDeque::new(),
+            edition,
+            patches: edition,
+            timing: if stored.is_some() { Timing::Lost } else { Timing::Guessed },
+            sampled: stored.map(|stored| stored.round),
+            counts: (state.dropped, state.failed),
+            setup,
+            state,
+        }
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.setup.rules
+    }
+
+    pub fn round(&self) -> Round {
+        self.clock.round()
+    }
+
+    pub fn knows_the_time(&self) -> bool {
+        self.timing != Timing::Lost
+    }
+
+    pub fn start_round(&mut self) {
+        let round = self.round();
+        if self.timing == Timing::Lost && round.since(self.state.round) > LOST_ROUNDS {
+            self.timing = Timing::Guessed;
+        }
+        if self.knows_the_time() {
+            self.state.round = round;
+        }
+        let counts = (self.state.dropped, self.state.failed);
+        if round.0.is_multiple_of(COUNTS_EVERY) && std::mem::replace(&mut self.counts, counts) != counts {
+            self.revise();
+        }
+        self.radio.tidy(self.clock.at(Time::ZERO));
+    }
+
+    /// Asks for this round's readings, unless it has before.
+    pub fn sample(&mut self) {
+        let round = self.round();
+        if self.knows_the_time() && self.sampled.is_none_or(|sampled| sampled < round) {
+            self.sampled = Some(round);
+            let due = (0..).zip(&self.setup.rules.channels).filter(|(_, channel)| channel.due(round));
+            self.effects.extend(due.map(|(channel, _)| SensorEffect::Sample { round, channel }));
+        }
+    }
+
+    /// Takes a neighbour's time. Says whether this is how a restarted sensor has learnt the round.
+    pub fn hear_time(&mut self, now: Time, moment: Moment, say: Say) -> bool {
+        if self.timing == Timing::Lost {
+            self.clock.set(now, moment);
+            (self.timing, self.state.round) = (Timing::Guessed, self.round());
+            return true;
+        }
+        let leapt = self.clock.hear(now, moment, say);
+        if self.timing == Timing::Guessed {
+            self.queue.postdate(leapt);
+        }
+        if matches!(say, Say::Parent | Say::All) {
+            self.timing = Timing::Known;
+        }
+        false
+    }
+
+    /// Takes energy from the battery, as far as it goes, and books it under this use.
+    pub fn spend(&mut self, joules: Joules, use_of: fn(&mut Ledger) -> &mut Joules) {
+        let joules = Joules(joules.0.min(self.state.energy_left.0).max(0.0));
+        self.state.energy_left = self.state.energy_left - joules;
+        *use_of(&mut self.state.spent) += joules;
+    }
+
+    pub fn pay_for_radio(&mut self) {
+        let spent = self.radio.take_spent();
+        self.spend(spent.data, |ledger| &mut ledger.data);
+        self.spend(spent.control, |ledger| &mut ledger.control);
+    }
+
+    pub fn rounds_left(&self) -> f64 {
+        self.rules().energy.awake_rounds(self.state.energy_left.0)
+    }
+
+    /// Something has changed that those who hold its profile should learn.
+    pub fn revise(&mut self) {
+        self.edition = self.edition.wrapping_add(1);
+    }
+
+    pub fn profile(&self) -> Profile {
+        Profile {
+            id: self.setup.id,
+            antenna: self.radio.antenna,
+            sight: self.setup.spec.sight.clone(),
+            energy: (self.state.energy_left.0 as f32).min(f32::MAX),
+            edition: self.edition,
+        }
+    }
+
+    pub fn card(&self) -> News {
+        let (name, battery) = (self.setup.spec.name.clone(), self.setup.spec.battery);
+        let (dropped, failed) = (self.state.dropped, self.state.failed);
+        News::Card(Box::new(Card { profile: self.profile(), name, battery, dropped, failed }))
+    }
+
+    pub fn raw_due(&mut self, now: Time) -> Vec<RawBatch> {
+        self.queue.due(now, self.setup.id, self.state.boots)
+    }
+
+    pub fn confirm(&mut self, boot: u32, first: u64, count: u32) {
+        if boot == self.state.boots {
+            self.queue.confirm(first, count);
+        }
+    }
+}

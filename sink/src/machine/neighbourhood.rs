@@ -1,0 +1,83 @@
+//! The sink among its neighbours: its hellos, which carry the pulse, and the sleepers that have no other host.
+
+use wakefield_node::mesh::Say;
+use wakefield_proto::coverage::Sight;
+use wakefield_proto::message::{Advice, Hello, Message, Need, Offer, Order, Poll, Profile, Pulse, Route, Stage, Stamp};
+use wakefield_proto::setup::Policy;
+use wakefield_proto::units::{NodeId, Time};
+
+use super::Sink;
+
+/// The sink's wards are in no cluster, so they look for a sensor to host them this often, in rounds.
+const REHOME_EVERY: u32 = 8;
+
+impl Sink {
+    pub(super) fn greet(&mut self, now: Time) {
+        let with_profile = std::mem::take(&mut self.profile_due);
+        let hello = self.hello(now, with_profile);
+        self.radio.send_once(None, &hello);
+    }
+
+    pub(super) fn hear_hello(&mut self, now: Time, from: NodeId, hello: Hello, beacon: bool) {
+        if let Some(moment) = hello.clock {
+            self.clock.hear(now, moment, if self.listening > 0 { Say::Ahead } else { Say::Little });
+            self.listening = 0;
+        }
+        self.profile_due |= self.mesh.greet(now, &self.radio, from, hello, beacon);
+    }
+
+    pub(super) fn answer_probe(&mut self, now: Time, from: NodeId) {
+        let hello = self.hello(now, true);
+        self.mesh.send(now, &mut self.radio, from, &hello);
+    }
+
+    pub(super) fn offer(&mut self) {
+        if self.listening == 0 {
+            self.radio.send_once(None, &Message::Offer(Offer { profile: self.profile(), led: true, adrift: false }));
+        }
+    }
+
+    /// No head plans for the sink's wards. So they are woken for each plan and each shortfall, and speak for themselves.
+    pub(super) fn answer_poll(&mut self, now: Time, from: NodeId, poll: Poll) {
+        if self.listening > 0 {
+            return;
+        }
+        self.mesh.wards.polled(now, from, poll);
+        let pulse = self.pulse;
+        let considered = matches!(pulse.stage, Stage::Planning { pass: ..=1, .. }) || pulse.need == Need::Short;
+        let sees = self.census.sheet(from).is_some_and(|sheet| !sheet.footprint.is_empty());
+        if pulse.need == Need::Rally || (considered && sees && self.census.rules().policy == Policy::Ecss) {
+            self.mesh.wards.hold(from, Order::Wake);
+        }
+        let rehome = self.census.age.is_multiple_of(REHOME_EVERY)
+            || matches!(pulse.stage, Stage::Committed { switch, .. } if switch == self.clock.round());
+        let advice = if rehome { Advice::Seek } else { Advice::Stay };
+        self.mesh.answer(&mut self.radio, from, self.clock.moment(now), None, advice);
+    }
+
+    pub(super) fn new_pulse(&self) -> Pulse {
+        let stamp = Stamp { boot: self.radio.boot, count: self.census.age };
+        Pulse { stamp, epoch: self.epochs.name, stage: self.epochs.stage(), need: self.alarm.need(&self.census) }
+    }
+
+    fn hello(&self, now: Time, with_profile: bool) -> Message {
+        let route = Route { stamp: self.pulse.stamp, cost: 0.0, hops: 0, parent: NodeId::SINK, firm: true };
+        let pulsing = self.pulse.stamp.boot == self.radio.boot;
+        Message::Hello(Hello {
+            boot: self.radio.boot,
+            clock: pulsing.then(|| self.clock.moment(now)),
+            pulse: pulsing.then_some(self.pulse),
+            route: pulsing.then_some(route),
+            cluster: None,
+            cost: None,
+            leaving: false,
+            profile: with_profile.then(|| Box::new(self.profile())),
+            hears: self.mesh.neighbours.hears(),
+        })
+    }
+
+    fn profile(&self) -> Profile {
+        let (antenna, sight) = (self.radio.antenna, Sight::Listed(Vec::new()));
+        Profile { id: NodeId::SINK, antenna, sight, energy: 0.0, edition: 0 }
+    }
+}

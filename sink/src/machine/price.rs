@@ -1,0 +1,117 @@
+//! The price of a covered point, moved from pass to pass until the heads' plans just meet the goal.
+//!
+//! The sink never picks who senses. It only says which pass's plans hold.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use wakefield_proto::units::NodeId;
+
+use super::census::Census;
+use super::connect::Field;
+
+/// Passes when there is time, when spare sensors are burning energy meanwhile, and at most.
+pub(super) const PASSES: u8 = 12;
+const HURRIED_PASSES: u8 = 5;
+const MOST_PASSES: u8 = 20;
+/// The price's first, least and greatest step, as logarithms.
+const FIRST_STEP: f64 = 0.12;
+const LEAST_STEP: f64 = 0.05;
+const GREATEST_STEP: f64 = 1.6;
+/// At the first price, a sensor pays for itself by adding this share of its sight.
+const FIRST_MERIT: f64 = 0.35;
+const PRICE_LIMITS: (f64, f64) = (1e-30, 1e6);
+
+/// One pass's plans, with the relays that they need.
+#[derive(Clone, Debug)]
+pub(super) struct Bid {
+    pub pass: u8,
+    pub sensors: BTreeSet<NodeId>,
+    pub covered: u64,
+    cost: f64,
+}
+
+#[derive(Debug)]
+pub(super) struct Auction {
+    pub field: Field,
+    pub pass: u8,
+    pub price: f64,
+    /// The points to reach: the goal, or all that the living can cover if that is less.
+    pub target: u64,
+    hurried: bool,
+    /// Signed: the last change of the price's logarithm.
+    step: f64,
+    /// Whether some pass has fallen short, so that the price is known not to be far too high.
+    undershot: bool,
+    plans: BTreeMap<NodeId, (u8, Vec<NodeId>)>,
+    best: Option<Bid>,
+}
+
+impl Auction {
+    pub fn new(census: &Census, field: Field, last_price: f64, hurried: bool) -> Self {
+        let target = census.goal().min(census.covered_by(field.sensors().iter().copied()));
+        let price = if last_price > 0.0 { last_price } else { first_price(census, &field) };
+        let (price, plans) = (price.clamp(PRICE_LIMITS.0, PRICE_LIMITS.1), BTreeMap::new());
+        Self { field, pass: 0, price, target, hurried, step: 0.0, undershot: false, plans, best: None }
+    }
+
+    pub fn take_plan(&mut self, head: NodeId, pass: u8, sensors: Vec<NodeId>) {
+        if pass <= self.pass && self.plans.get(&head).is_none_or(|(known, _)| *known <= pass) {
+            self.plans.insert(head, (pass, sensors));
+        }
+    }
+
+    /// Ends a pass. After the last, gives the cheapest bid that met the target, or else the one that came nearest.
+    pub fn close_pass(&mut self, census: &Census) -> Option<Bid> {
+        if self.pass > 0 {
+            let planned = self.planned(census);
+            let sensors = self.field.connect(&planned);
+            let covered = census.covered_by(sensors.iter().copied());
+            self.move_price(covered < self.target);
+            let bid =
+                Bid { pass: self.pass, cost: sensors.iter().map(|&id| self.field.cost(id)).sum(), sensors, covered };
+            tracing::debug!(bid.pass, self.price, planned = planned.len(), all = bid.sensors.len(), covered, bid.cost);
+            let rank = |bid: &Bid| (bid.covered.min(self.target), -bid.cost);
+            if self.best.as_ref().is_none_or(|best| rank(&bid) > rank(best)) {
+                self.best = Some(bid);
+            }
+        }
+        let met = self.best.as_ref().is_some_and(|best| best.covered >= self.target);
+        let enough = self.pass >= PASSES || (self.hurried && self.undershot && self.pass >= HURRIED_PASSES);
+        if (met && enough) || self.pass >= MOST_PASSES {
+            return self.best.take();
+        }
+        self.pass += 1;
+        None
+    }
+
+    /// What the heads plan. One that has sent no plan will keep its members awake.
+    fn planned(&self, census: &Census) -> BTreeSet<NodeId> {
+        let leads = |head: NodeId| census.get(head).is_some_and(|record| record.is_head());
+        let plans = self.plans.iter().filter(|(head, _)| leads(**head)).flat_map(|(_, (_, plan))| plan.iter().copied());
+        let unplanned = census.iter().filter(|(_, record, _)| {
+            record.watching && record.cluster.is_none_or(|head| !(leads(head) && self.plans.contains_key(&head)))
+        });
+        plans.chain(unplanned.map(|(id, ..)| id)).collect()
+    }
+
+    /// The step grows while the price keeps going one way, and halves when it turns.
+    fn move_price(&mut self, up: bool) {
+        let size = match self.step {
+            0.0 => FIRST_STEP,
+            last if (last > 0.0) == up => (1.6 * last.abs()).min(GREATEST_STEP),
+            last => (0.5 * last.abs()).max(LEAST_STEP),
+        };
+        self.step = if up { size } else { -size };
+        self.undershot |= up;
+        self.price = (self.price * self.step.exp()).clamp(PRICE_LIMITS.0, PRICE_LIMITS.1);
+    }
+}
+
+/// The median, over the sensors, of the price at which one would pay for itself.
+fn first_price(census: &Census, field: &Field) -> f64 {
+    let sight = |id: NodeId| Some(census.sheet(id)?.footprint.len()).filter(|&points| points > 0);
+    let mut prices: Vec<f64> =
+        field.sensors().iter().filter_map(|&id| Some(field.cost(id) / (FIRST_MERIT * sight(id)? as f64))).collect();
+    prices.sort_by(f64::total_cmp);
+    prices.get(prices.len() / 2).copied().unwrap_or(1.0)
+}
