@@ -70,3 +70,32 @@ impl Budget {
         found
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn exhaust(budget: &mut Budget) -> u64 {
+        let mut spent = 0;
+        while !budget.is_spent() {
+            budget.spend(1);
+            spent += 1;
+        }
+        spent
+    }
+
+    #[test]
+    fn a_loan_is_charged_for_what_it_used() {
+        let mut budget = Budget::work(1000);
+        assert_eq!(budget.share(0.25, exhaust), 250);
+        budget.at_most(500, |loan| loan.spend(50));
+        assert_eq!(budget.at_most(5000, exhaust), 700);
+        assert!(budget.is_spent());
+    }
+
+    #[test]
+    fn a_deadline_that_has_passed_leaves_nothing_to_lend() {
+        let mut budget = Budget::until(Instant::now());
+        assert_eq!((budget.share(0.5, exhaust), budget.at_most(10, exhaust), exhaust(&mut budget)), (0, 0, 0));
+    }
+}

@@ -9,6 +9,7 @@ pub mod ecss;
 pub mod headless;
 pub mod heed;
 pub mod hra;
+mod masks;
 pub mod priced;
 pub mod problem;
 pub mod search;

@@ -47,6 +47,11 @@ impl<'a> Tally<'a> {
         self.lacking[cell].max(0) as u64
     }
 
+    /// The same, but below zero by what a covered cell has to spare.
+    pub(crate) fn balance(&self, cell: usize) -> i64 {
+        self.lacking[cell]
+    }
+
     /// Puts a sensor in the set or takes it out.
     pub fn set(&mut self, sensor: usize, chosen: bool) {
         if std::mem::replace(&mut self.chosen[sensor], chosen) == chosen {

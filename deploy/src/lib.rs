@@ -21,6 +21,7 @@ mod failure;
 mod harness;
 mod papers;
 mod placement;
+mod planning;
 mod real;
 mod record;
 mod report;

@@ -57,3 +57,28 @@ impl Genome {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use wakefield_proto::random::stream;
+
+    use super::*;
+
+    #[test]
+    fn crossover_takes_exactly_the_genes_between_its_cuts() {
+        for cuts in [0..0, 3..64, 63..129, 0..200] {
+            let mut child = Genome::of(200, 0..0);
+            child.splice(&Genome::of(200, 0..200), cuts.clone());
+            assert!(child.sensors().eq(cuts));
+        }
+    }
+
+    #[test]
+    fn mutation_flips_genes_at_its_rate() {
+        for (chance, flips) in [(0.0, 0..1), (0.005, 430..570), (1.0, 100_000..100_001)] {
+            let mut genome = Genome::of(100_000, 0..0);
+            genome.mutate(100_000, chance, &mut stream(1, "test", 0));
+            assert!(flips.contains(&genome.sensors().count()));
+        }
+    }
+}

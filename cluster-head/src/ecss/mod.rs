@@ -7,10 +7,15 @@ use rand::Rng;
 use wakefield_proto::random::Stream;
 
 use crate::budget::Budget;
+use crate::masks::Masks;
 use crate::problem::CoverProblem;
+use crate::search::pick;
 use crate::tally::Tally;
 use genome::Genome;
 use ranking::{Ranking, Score};
+
+/// Making bit sets costs about as much as weighing this many sets without them.
+const MASKS_PAY_FROM: usize = 50;
 
 /// A set of sensors on the front.
 #[derive(Clone, Debug, PartialEq)]
@@ -98,6 +103,8 @@ struct Population<'a> {
     settings: Settings,
     costs: &'a [f64],
     tally: Tally<'a>,
+    /// Where bit sets apply they take the tally's place; with a bit set to work in.
+    masks: Option<(Masks, Vec<u64>)>,
     /// Parents, fittest first, and then their children.
     members: Vec<(Genome, Score)>,
     /// The genomes of the dead, for children to be written into.
@@ -108,7 +115,12 @@ struct Population<'a> {
 impl<'a> Population<'a> {
     fn new(problem: &'a CoverProblem, costs: &'a [f64], settings: Settings) -> Self {
         let tally = Tally::new(problem);
-        Self { settings, costs, tally, members: Vec::new(), unused: Vec::new(), ranking: Ranking::default() }
+        let worthwhile = settings.population.saturating_mul(settings.generations) >= MASKS_PAY_FROM;
+        let masks = worthwhile.then(|| Masks::of(problem)).flatten().map(|masks| {
+            let scratch = vec![0; masks.words()];
+            (masks, scratch)
+        });
+        Self { settings, costs, tally, masks, members: Vec::new(), unused: Vec::new(), ranking: Ranking::default() }
     }
 
     fn genes(&self) -> usize {
@@ -128,11 +140,17 @@ impl<'a> Population<'a> {
     }
 
     fn admit(&mut self, genome: Genome, budget: &mut Budget) {
-        (0..self.genes()).for_each(|sensor| self.tally.set(sensor, genome.has(sensor)));
-        budget.spend(self.tally.problem().size() / 4 + 1);
-        let score =
-            Score { cost: genome.sensors().map(|sensor| self.costs[sensor]).sum(), covered: self.tally.covered() };
-        self.members.push((genome, score));
+        let (size, genes) = (self.tally.problem().size(), self.genes());
+        let covered = if let Some((masks, scratch)) = &mut self.masks {
+            budget.spend(size / 32 + genes as u64 + 100);
+            masks.union(genome.sensors(), scratch)
+        } else {
+            budget.spend(size / 4 + genes as u64 + 100);
+            (0..genes).for_each(|sensor| self.tally.set(sensor, genome.has(sensor)));
+            self.tally.covered()
+        };
+        let cost = genome.sensors().fold(0.0, |sum, sensor| sum + self.costs[sensor]);
+        self.members.push((genome, Score { cost, covered }));
     }
 
     /// Steps 2 to 4: keeps the survivors, fittest first.
@@ -160,8 +178,7 @@ impl<'a> Population<'a> {
                 break;
             }
             // Parents stand fittest first, so the lower of two places wins a tournament.
-            let mut tournament =
-                || rng.random_range(0..parents as u32).min(rng.random_range(0..parents as u32)) as usize;
+            let mut tournament = || pick(parents, rng).min(pick(parents, rng));
             let (mother, father) = match self.settings.variant {
                 Variant::Ecss => (turn % parents, (turn + 1) % parents),
                 Variant::Nsga2 => (tournament(), tournament()),
@@ -169,7 +186,7 @@ impl<'a> Population<'a> {
             let mut child = self.unused.pop().unwrap_or_default();
             child.copy(&self.members[mother].0);
             if rng.random::<f64>() < self.settings.crossover {
-                let cuts = [(); 2].map(|()| rng.random_range(0..=genes as u32) as usize);
+                let cuts = [(); 2].map(|()| pick(genes + 1, rng));
                 child.splice(&self.members[father].0, cuts[0].min(cuts[1])..cuts[0].max(cuts[1]));
             }
             child.mutate(genes, self.settings.mutation, rng);

@@ -82,3 +82,34 @@ fn measure_room(front: &mut [Ranked]) {
         front[middle].room = (after.cost - before.cost) / costs + (after.covered - before.covered) as f64 / points;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Three fronts of eight: each score of a front covers one point less than in the front before.
+    fn three_fronts() -> Ranking {
+        let scores = (0..24).map(|index| Score { cost: (index / 3) as f64, covered: 10 * (index / 3 + 1) - index % 3 });
+        let mut ranking = Ranking::default();
+        ranking.rank(scores);
+        ranking
+    }
+
+    fn by_front(survivors: &[usize]) -> [usize; 3] {
+        [0, 1, 2].map(|front| survivors.iter().filter(|&index| index % 3 == front).count())
+    }
+
+    #[test]
+    fn controlled_elitism_halves_each_fronts_places() {
+        assert_eq!(by_front(three_fronts().survivors(7, Some(0.5))), [4, 2, 1]);
+        assert_eq!(by_front(three_fronts().survivors(21, Some(0.5))), [8, 8, 5]);
+        assert_eq!(by_front(three_fronts().survivors(99, Some(0.5))), [8, 8, 8]);
+    }
+
+    #[test]
+    fn plain_elitism_takes_whole_fronts_and_then_the_ends_of_the_next() {
+        let mut ranking = three_fronts();
+        let survivors = ranking.survivors(10, None);
+        assert_eq!((by_front(survivors), &survivors[8..]), ([8, 2, 0], &[1, 22][..]));
+    }
+}

@@ -11,6 +11,7 @@ use wakefield_node::config::ROUND_LENGTHS;
 use wakefield_proto::fault::Role;
 
 use super::mqtt::MqttArgs;
+use crate::planning;
 use crate::real::{Launch, Launcher};
 use crate::record::{self, percent};
 use crate::scenario::{Overrides, Scenario};
@@ -45,6 +46,9 @@ pub(super) struct Args {
     /// A host name that browsers may reach the dashboard by; may be repeated
     #[arg(long, value_name = "NAME")]
     http_name: Vec<String>,
+    /// Afterwards, plan the best central schedule and show how near the network came (takes seconds)
+    #[arg(long)]
+    yardstick: bool,
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
@@ -69,7 +73,9 @@ impl Args {
         say(&format!("Running {processes} processes with seed {}, into {folder}", scenario.seed));
         say(&format!("Dashboard: {}", launcher.dashboard()));
         follow(&mut launcher)?;
-        Ok(launcher.finish()?.print(&mut io::stdout().lock(), self.json)?)
+        let mut summary = launcher.finish()?;
+        summary.yardstick = self.yardstick.then(|| planning::yardstick(&scenario));
+        Ok(summary.print(&mut io::stdout().lock(), self.json)?)
     }
 }
 

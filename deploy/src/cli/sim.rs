@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::failure::BadInput;
+use crate::planning;
 use crate::record::{self, Truth, percent};
 use crate::scenario::{Overrides, Scenario};
 use crate::sim::{Filter, Simulation, Tracer};
@@ -34,6 +35,9 @@ pub(super) struct Args {
     /// A new or empty folder for the run [default: the next of runs/1, runs/2, ...]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Afterwards, plan the best central schedule and show how near the network came (takes seconds)
+    #[arg(long)]
+    yardstick: bool,
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
@@ -79,7 +83,9 @@ impl Args {
             }
         }
         bar.finish_and_clear();
-        Ok(simulation.finish()?.print(&mut out, self.json)?)
+        let mut summary = simulation.finish()?;
+        summary.yardstick = self.yardstick.then(|| planning::yardstick(&scenario));
+        Ok(summary.print(&mut out, self.json)?)
     }
 
     fn tracer(&self, scenario: &Scenario) -> Result<Option<Tracer>, BadInput> {

@@ -16,7 +16,7 @@ use folder::Folder;
 pub(crate) use folder::{BatteryLine, READINGS, RoundLine, Run, SUMMARY, fresh_folder};
 pub(crate) use reach::Topology;
 use summary::OutOfReach;
-pub(crate) use summary::{Readings, Summary, percent};
+pub(crate) use summary::{Readings, Summary, Yardstick, percent};
 pub(crate) use truth::{Note, Truth};
 use wakefield_node::transport::Traffic;
 use wakefield_proto::fault::Role;

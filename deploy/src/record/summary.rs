@@ -38,6 +38,16 @@ pub(crate) struct Summary {
     /// What all nodes of a real run sent and refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wire: Option<Traffic>,
+    /// Printed on request, and not stored: it follows from the scenario alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub yardstick: Option<Yardstick>,
+}
+
+/// The best central schedule found, and the proven bound on any, in rounds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Yardstick {
+    pub lifetime: f64,
+    pub bound: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -71,6 +81,7 @@ impl Summary {
         writeln!(out, "{sensors}, policy {}, seed {}, {rounds}\n", self.policy.name(), self.seed)?;
         let rows = [
             ("Lifetime", self.lifetime_lines()),
+            ("Yardstick", self.yardstick.iter().flat_map(|yardstick| self.yardstick_lines(yardstick)).collect()),
             ("Goal", self.out_of_reach.iter().flat_map(|spell| spell.lines(self.goal)).collect()),
             ("Awake", vec![self.awake_line()]),
             ("Batteries", vec![self.battery_line()]),
@@ -110,6 +121,16 @@ impl Summary {
             });
         }
         lines
+    }
+
+    fn yardstick_lines(&self, &Yardstick { lifetime, bound }: &Yardstick) -> [String; 2] {
+        let (planned, most) = (counted(lifetime.round() as u64, "round"), grouped(bound.round() as u64));
+        let share = percent(if lifetime > 0.0 { f64::from(self.lifetime) / lifetime } else { 0.0 });
+        let going = self.last_met.is_some_and(|last| last + 1 == self.rounds);
+        [
+            format!("the best central schedule found lasts {planned}, and none can pass {most}"),
+            format!("the network reached {share} of that schedule{}", if going { ", and was still going" } else { "" }),
+        ]
     }
 
     fn awake_line(&self) -> String {

@@ -3,14 +3,22 @@
 //! Each search takes a [`Budget`]. Under a budget of work it reads no clock, and replays exactly.
 
 mod bound;
+mod critical;
 mod disjoint;
 mod lifetime;
+#[cfg(test)]
+mod tests;
 
 use wakefield_cluster_head::problem::CoverProblem;
+use wakefield_cluster_head::search::{essential, greedy};
+use wakefield_cluster_head::tally::Tally;
 
 pub use disjoint::{DisjointMethod, Partition, disjoint};
-pub use lifetime::{Schedule, Shift, lifetime};
+pub use lifetime::{Schedule, Shift, TooManyCovers, enumerate, first_k, greedy_msc, lifetime, stamina};
 pub use wakefield_cluster_head::budget::Budget;
+
+/// The cost, beside costs near 1, that keeps a sensor out of a cover unless there is no other way.
+const SPOKEN_FOR: f64 = 1e6;
 
 /// What is to be kept covered, and with what.
 #[derive(Clone, Copy, Debug)]
@@ -23,14 +31,36 @@ pub struct Demand<'a> {
 }
 
 impl Demand<'_> {
+    fn sensor_count(&self) -> usize {
+        self.problem.sensor_count()
+    }
+
     /// Plans for the sensors that have some battery. `plan` also gets their numbers in this demand.
     /// `None` if they cannot meet it.
     fn among_charged<T>(&self, plan: impl FnOnce(&Demand, &[usize]) -> T) -> Option<T> {
-        let charged: Vec<usize> = (0..self.problem.sensor_count()).filter(|&s| self.batteries[s] > 0.0).collect();
+        let charged: Vec<usize> = (0..self.sensor_count()).filter(|&sensor| self.batteries[sensor] > 0.0).collect();
         let batteries: Vec<f64> = charged.iter().map(|&sensor| self.batteries[sensor]).collect();
-        let fewer = (charged.len() < self.problem.sensor_count()).then(|| self.problem.among(&charged));
+        let fewer = (charged.len() < self.sensor_count()).then(|| self.problem.among(&charged));
         let problem = fewer.as_ref().unwrap_or(self.problem);
         let demand = Demand { problem, wanted: self.wanted, batteries: &batteries };
         (1..=problem.coverable()).contains(&self.wanted).then(|| plan(&demand, &charged))
+    }
+
+    /// Plans for a demand that the same sets meet, and that has fewer cells if all are wanted.
+    fn in_essence<T>(&self, budget: &mut Budget, plan: impl FnOnce(&Demand, &mut Budget) -> T) -> T {
+        if self.wanted < self.problem.coverable() {
+            return plan(self, budget);
+        }
+        let core = budget.share(0.2, |budget| essential(self.problem, budget));
+        plan(&Demand { problem: &core, wanted: core.coverable(), ..*self }, budget)
+    }
+
+    /// A cheap cover with no needless member, ascending. All the sensors together must meet the demand.
+    fn greedy_cover(&self, costs: &[f64], budget: &mut Budget) -> Vec<usize> {
+        let mut tally = Tally::new(self.problem);
+        greedy::fill(&mut tally, self.wanted, |sensor| costs[sensor]);
+        greedy::trim(&mut tally, self.wanted, |sensor| costs[sensor]);
+        budget.spend(10 * self.problem.size() + 100 * costs.len() as u64);
+        tally.sensors().collect()
     }
 }

@@ -1,5 +1,9 @@
 //! `wakefield plan`: the planners, and the options and output that they share.
 
+mod cover;
+mod disjoint;
+mod field;
+mod lifetime;
 mod place;
 mod tree;
 
@@ -10,15 +14,20 @@ use std::time::{Duration, Instant};
 use clap::{Args, Subcommand, ValueEnum};
 use serde::Serialize;
 
-use crate::failure::BadInput;
+use crate::svg::Drawing;
 
 /// A longer time limit is as good as none, and adding it to the clock could overflow.
 const LONGEST_SEARCH: Duration = Duration::from_secs(365 * 24 * 3600);
 
 #[derive(Subcommand)]
 pub(super) enum Planner {
-    // cover, disjoint, lifetime
-    /// The tree that gathers readings at the sink for the least energy
+    /// Find the fewest sensors that meet the goal, and the front of sensors against coverage
+    Cover(cover::Args),
+    /// Split the sensors into as many separate covers as can be
+    Disjoint(disjoint::Args),
+    /// Schedule covers so that the goal is met for as long as can be
+    Lifetime(lifetime::Args),
+    /// Find the tree that gathers readings at the sink for the least energy
     Tree(tree::Args),
     /// Place mobile sensors in zones, interval by interval
     Place(place::Args),
@@ -27,7 +36,9 @@ pub(super) enum Planner {
 impl Planner {
     pub fn execute(self) -> anyhow::Result<()> {
         match self {
-            // cover, disjoint, lifetime
+            Self::Cover(args) => args.execute(),
+            Self::Disjoint(args) => args.execute(),
+            Self::Lifetime(args) => args.execute(),
             Self::Tree(args) => args.execute(),
             Self::Place(args) => args.execute(),
         }
@@ -70,15 +81,10 @@ impl<Method: ValueEnum + Clone + Send + Sync + 'static> Options<Method> {
         &self,
         result: &impl Serialize,
         text: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-        picture: impl FnOnce() -> String,
+        picture: impl FnOnce() -> Drawing,
     ) -> anyhow::Result<()> {
         // Neither failure may cost the user the other half of a long search's result.
-        let saved = self.svg.as_ref().map_or(Ok(()), |path| {
-            std::fs::write(path, picture()).map_err(|cause| {
-                BadInput::new(format!("cannot write {}: {cause}", path.display()))
-                    .help("give --svg a file in a folder that exists and that you may write to")
-            })
-        });
+        let saved = self.svg.as_ref().map_or(Ok(()), |path| picture().save(path));
         let mut out = io::BufWriter::new(io::stdout().lock());
         let printed = if self.json { writeln!(out, "{}", serde_json::to_string(result)?) } else { text(&mut out) };
         let printed = printed.and_then(|()| out.flush());

@@ -49,7 +49,7 @@ impl Args {
         let value = problem.value(&plan);
         let answer = Answer { problem: &problem, plan: &plan, value, bound: exact.bound.max(value) };
         let method = self.options.method_name();
-        self.options.deliver(&answer.json(&method), |out| answer.write(out, &method), || answer.draw().to_string())
+        self.options.deliver(&answer.json(&method), |out| answer.write(out, &method), || answer.draw())
     }
 }
 

@@ -93,7 +93,7 @@ impl Args {
             let (count, names) = (counted(cut_off.len(), "sensor"), some_of(&cut_off));
             let _ = writeln!(io::stderr(), "warning: the tree leaves out {count} with no way to the sink: {names}");
         }
-        self.options.deliver(&answer.json(&cut_off), |out| answer.write(out), || answer.draw().to_string())
+        self.options.deliver(&answer.json(&cut_off), |out| answer.write(out), || answer.draw())
     }
 }
 

@@ -1,13 +1,21 @@
 //! The longest time for which covers, which may share sensors, can take turns (Yin, 2007, chapter 2).
 
-mod program;
+mod columns;
+pub(super) mod enumerate;
+pub(super) mod first_k;
+mod greedy_msc;
+pub(super) mod program;
 
-use rand::Rng;
-use wakefield_cluster_head::search::greedy;
-use wakefield_cluster_head::tally::Tally;
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+
 use wakefield_proto::random::Stream;
 
 use super::{Budget, Demand, bound};
+pub use enumerate::TooManyCovers;
+
+/// A battery with less than this share left counts as empty: the solver is no more exact.
+const EMPTY: f64 = 1e-6;
 
 /// One cover's turn.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,47 +31,81 @@ pub struct Schedule {
     pub shifts: Vec<Shift>,
     /// Proven: no schedule lasts longer.
     pub bound: f64,
+    /// How many covers the method came up with, used or not.
+    pub covers: usize,
 }
 
 impl Schedule {
     pub fn lifetime(&self) -> f64 {
-        self.shifts.iter().fold(0.0, |sum, shift| sum + shift.rounds)
+        length(&self.shifts)
+    }
+
+    /// Whether the bound shows that this is the longest schedule, to a hundred-thousandth.
+    pub fn is_proven(&self) -> bool {
+        self.lifetime() >= self.bound * (1.0 - 1e-5)
     }
 }
 
-/// The longest schedule that column generation finds within the budget.
+fn length(shifts: &[Shift]) -> f64 {
+    shifts.iter().fold(0.0, |sum, shift| sum + shift.rounds)
+}
+
+/// The longest schedule, by column generation. It ends at a proof, or with the budget.
 pub fn lifetime(demand: &Demand, budget: &mut Budget, rng: &mut Stream) -> Schedule {
+    plan_surely(demand, |demand, bound| {
+        demand.in_essence(budget, |demand, budget| columns::schedule(demand, bound, budget, rng))
+    })
+}
+
+/// The longest schedule, from a list of all minimal covers (section 2.3.1).
+pub fn enumerate(demand: &Demand, budget: &mut Budget) -> Result<Schedule, TooManyCovers> {
+    plan(demand, |demand, bound| demand.in_essence(budget, |demand, budget| enumerate::schedule(demand, bound, budget)))
+}
+
+/// The iterative heuristic that schedules only `count` covers at a time (section 2.3.2).
+pub fn first_k(demand: &Demand, count: usize, budget: &mut Budget) -> Schedule {
+    plan_surely(demand, |demand, bound| first_k::schedule(demand, count.max(1), bound, budget))
+}
+
+/// Greedy-MSC (Cardei and others, 2005). Each cover runs for `slice` of the mean battery.
+pub fn greedy_msc(demand: &Demand, slice: f64, budget: &mut Budget) -> Schedule {
+    plan_surely(demand, |demand, bound| greedy_msc::schedule(demand, slice, bound, budget))
+}
+
+/// Runs a method on the charged sensors, telling it the bound by energy, and puts its shifts in order.
+fn plan<E>(demand: &Demand, method: impl FnOnce(&Demand, f64) -> Result<Schedule, E>) -> Result<Schedule, E> {
     let found = demand.among_charged(|demand, numbers| {
-        let bound = bound::by_energy(demand);
-        let (mut covers, mut rounds) = (Vec::new(), Vec::new());
-        let mut prices = vec![1.0; numbers.len()];
-        loop {
-            let known = covers.len();
-            for _ in 0..10 {
-                let costs: Vec<f64> = prices.iter().map(|price| (price + 1e-4) * rng.random_range(0.8..1.2)).collect();
-                let mut tally = Tally::new(demand.problem);
-                greedy::fill(&mut tally, demand.wanted, |sensor| costs[sensor]);
-                greedy::trim(&mut tally, demand.wanted, |sensor| costs[sensor]);
-                budget.spend(4 * demand.problem.size());
-                let cover: Vec<usize> = tally.sensors().collect();
-                if !covers.contains(&cover) {
-                    covers.push(cover);
-                }
-            }
-            let Some(solution) = program::solve(&covers, &vec![1.0; covers.len()], demand.batteries, budget) else {
-                break;
-            };
-            (rounds, prices) = (solution.rounds, solution.prices);
-            if covers.len() == known || budget.is_spent() || rounds.iter().sum::<f64>() >= bound * (1.0 - 1e-6) {
-                break;
-            }
+        let schedule = method(demand, bound::by_energy(demand))?;
+        let mut merged = BTreeMap::<Vec<usize>, f64>::new();
+        for shift in &schedule.shifts {
+            *merged.entry(shift.sensors.iter().map(|&sensor| numbers[sensor]).collect()).or_default() += shift.rounds;
         }
-        let used = covers.iter().zip(rounds).filter(|&(_, rounds)| rounds > 1e-7 * bound);
-        let mut shifts: Vec<Shift> = used
-            .map(|(cover, rounds)| Shift { sensors: cover.iter().map(|&s| numbers[s]).collect(), rounds })
-            .collect();
+        let mut shifts: Vec<Shift> = merged.into_iter().map(|(sensors, rounds)| Shift { sensors, rounds }).collect();
         shifts.sort_by(|a, b| b.rounds.total_cmp(&a.rounds));
-        Schedule { shifts, bound }
+        // Rounding alone can put a lifetime above its bound.
+        Ok(Schedule { bound: schedule.bound.max(length(&shifts)), shifts, ..schedule })
     });
-    found.unwrap_or_default()
+    found.unwrap_or_else(|| Ok(Schedule::default()))
+}
+
+fn plan_surely(demand: &Demand, method: impl FnOnce(&Demand, f64) -> Schedule) -> Schedule {
+    let Ok(schedule) = plan::<Infallible>(demand, |demand, bound| Ok(method(demand, bound)));
+    schedule
+}
+
+/// Takes a shift from what is `left` of the full `batteries`.
+fn drain(left: &mut [f64], shift: &Shift, batteries: &[f64]) {
+    for &sensor in &shift.sensors {
+        let rest = left[sensor] - shift.rounds;
+        left[sensor] = if rest > EMPTY * batteries[sensor] { rest } else { 0.0 };
+    }
+}
+
+/// The rounds until a cover's first member is empty.
+pub fn stamina(cover: &[usize], batteries: &[f64]) -> f64 {
+    cover.iter().map(|&sensor| batteries[sensor]).fold(f64::INFINITY, f64::min)
+}
+
+fn cost(cover: &[usize], prices: &[f64]) -> f64 {
+    cover.iter().map(|&sensor| prices[sensor]).sum()
 }
