@@ -32,6 +32,8 @@ pub(super) fn relaxed(graph: &Graph, extremes: &Extremes, energy: f64, deadline:
     let (mut best, mut pace, mut idle) = (market.clear(&tolls, &mut direction, 1.0), 0.5, 0);
     // A toll is measured against its link's weight, or the short links' would swing wildly.
     let scales: Vec<f64> = market.links.iter().map(|link| link.weight).collect();
+    // As the direction fades, steps grow without limit. Huge tolls cancel, but their rounding would pass for a bound.
+    let highest = scales.iter().copied().fold(0.0, f64::max).min(energy);
     for _ in (0..STEPS).take_while(|_| Instant::now() < deadline) {
         let along = || best_tolls.iter().zip(&direction).zip(scales.iter().cycle());
         let free = along().filter(|((toll, slope), _)| **toll > 0.0 || **slope > 0.0);
@@ -43,7 +45,7 @@ pub(super) fn relaxed(graph: &Graph, extremes: &Extremes, energy: f64, deadline:
         tolls
             .iter_mut()
             .zip(along())
-            .for_each(|(toll, ((from, slope), scale))| *toll = (from + step * slope * scale).max(0.0));
+            .for_each(|(toll, ((from, slope), scale))| *toll = (from + step * slope * scale).clamp(0.0, highest));
         direction.iter_mut().for_each(|slope| *slope *= 1.0 - NEWEST);
         let bound = market.clear(&tolls, &mut direction, NEWEST);
         idle += 1;

@@ -17,7 +17,7 @@ const COOLING: u64 = 4_000;
 /// Coolings after which another rarely gains.
 const COOLINGS: u64 = 8;
 /// All the exchanges that a deadline gets, which keeps the largest fields to a fraction of a second.
-const MOST_WORK: u64 = 6_000_000;
+const MOST_WORK: u64 = 2_000_000;
 /// A cooling with fewer exchanges than this for each node ends worse than it began.
 const SHORTEST_COOLING: u64 = 100;
 /// The first temperature, as a share of what the mean link costs in aggregated traffic.
@@ -70,6 +70,8 @@ struct Link {
 
 struct Search {
     links: Vec<Link>,
+    /// The link that annealing tried last.
+    turn: usize,
     aggregation: f64,
     limits: Option<Vec<f64>>,
     tree: Rooted,
@@ -91,6 +93,7 @@ impl Search {
         let from = |&node: &u32| graph.links(node).iter().map(move |&(onto, weight)| Link { node, onto, weight });
         Self {
             links: order[1..].iter().flat_map(from).collect(),
+            turn: 0,
             aggregation,
             limits,
             tree,
@@ -112,15 +115,15 @@ impl Search {
         }
     }
 
-    /// Tries exchanges at random, and lets through a loss of about `temperature`.
+    /// Tries links in turn, which suits the cache better than drawing them. A loss of about `temperature` gets through.
     fn shake(&mut self, tries: u64, temperature: f64, random: &mut Stream) {
         for _ in 0..tries {
             let bits = random.next_u64();
-            let link = self.links[(((bits >> 32) * self.links.len() as u64) >> 32) as usize];
+            self.turn = if self.turn + 1 < self.links.len() { self.turn + 1 } else { 0 };
             // Close to exponential, as Metropolis's rule asks, with no logarithm to differ between platforms.
             let luck = f64::from((bits as u16).leading_zeros()) + f64::from((bits >> 16) as u8) / 256.0;
             let reach = 1 + ((bits >> 24) as u8).leading_zeros() as usize;
-            self.attempt(link, reach, temperature * luck);
+            self.attempt(self.links[self.turn], reach, temperature * luck);
         }
     }
 

@@ -111,6 +111,9 @@ fn with_time_to_spare_the_bound_comes_close() {
     let graph = Graph::new(80, scattered(80, 2));
     let tree = best(&graph, 0.9, Budget::Until(Instant::now() + Duration::from_secs(600)));
     assert!(tree.energy > 1.02 * bat(&graph, 0.9, None).bound && tree.energy < 1.002 * tree.bound);
+    let deadline = Instant::now() + Duration::from_secs(600);
+    let aimed_high = bound::relaxed(&graph.without_detours(), &Extremes::of(&graph, 0.9), 1.1 * tree.energy, deadline);
+    assert!(aimed_high <= tree.energy * (1.0 + 1e-12));
 }
 
 #[test]
