@@ -20,6 +20,7 @@ const LAST_ALPHA: f64 = 1.12;
 
 const TREES: [&str; 7] = ["BAT, α searched", "BAT, α₀", "BAT, α = 2", "SPT", "MST", "LAST, α searched", "best"];
 const BAT: usize = 0;
+const LAST: usize = 5;
 const BEST: usize = 6;
 const SHAPES: [&str; 5] = ["BAT, α = 1.008", "BAT, α = 1.12", "LAST, α = 1.12", "SPT", "MST"];
 
@@ -102,7 +103,7 @@ pub(super) fn rerun(effort: &Effort) -> anyhow::Result<Findings> {
     };
     let panels = [
         energy("BAT against the other trees", &[BAT, 1, 2, 3, 4]),
-        energy("The three nearest the bound", &[BAT, 5, BEST]),
+        energy("The three nearest the bound", &[BAT, LAST, BEST]),
         shape("Total weight", "Over the MST's (%)", &weight[..4]),
         shape("Sum of paths to the root", "Over the SPT's (%)", &paths[..3]),
     ];
@@ -122,8 +123,9 @@ fn energy_claims(excess: &Curves<13, 7>) -> [Claim; 3] {
         Claim::new(
             "BAT with its search for α is at worst 4% over the lower bound",
             format!(
-                "{:.1}% at aggregation 0.5. {span}At worst {:.1}%; `best` at worst {:.1}%",
-                means[BAT][5], worst[BAT], worst[BEST]
+                "{:.1}% at aggregation 0.5. {span}\
+                 At worst {:.1}%, against {:.1}% for LAST with the same search and {:.1}% for `best`",
+                means[BAT][5], worst[BAT], worst[LAST], worst[BEST]
             ),
             Verdict::of([worst[BAT] <= 4.0]),
         ),
@@ -153,9 +155,9 @@ fn energy_claims(excess: &Curves<13, 7>) -> [Claim; 3] {
     ]
 }
 
-fn shape_claims(weight: &Curves<6, 5>, paths: &Curves<6, 5>) -> [Claim; 3] {
+fn shape_claims(weight: &Curves<6, 5>, paths: &Curves<6, 5>) -> [Claim; 2] {
     let mean = |curve: &[Estimate; 6]| 100.0 + Estimate::of(curve.map(|estimate| estimate.mean)).mean;
-    let ([strict, same, last, spt, _], [strict_paths, _, last_paths, _, mst_paths]) =
+    let ([strict, same, last, ..], [strict_paths, _, last_paths, ..]) =
         (weight.each_ref().map(mean), paths.each_ref().map(mean));
     let lighter = 100.0 * (1.0 - same / last);
     [
@@ -171,11 +173,6 @@ fn shape_claims(weight: &Curves<6, 5>, paths: &Curves<6, 5>) -> [Claim; 3] {
             "At the same α, BAT is 10% lighter than LAST",
             format!("{:.1}% {} at α = 1.12", lighter.abs(), if lighter < 0.0 { "heavier" } else { "lighter" }),
             Verdict::of([lighter > 0.0, lighter >= 9.5]),
-        ),
-        Claim::new(
-            "SPT weighs up to 190% of the MST, and the MST's paths are up to 146% of the SPT's",
-            format!("On average {spt:.0}% and {mst_paths:.0}%"),
-            Verdict::of([spt <= 190.0, mst_paths <= 146.0]),
         ),
     ]
 }

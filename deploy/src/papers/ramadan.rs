@@ -1,10 +1,10 @@
-//! Placement's heuristics against the optimum (Ramadan and others, 2007, table 1).
+//! Placement's heuristics against the optimum (Ramadan and others, 2007, table 1 and figures 15 and 16).
 
 use std::array;
 use std::time::{Duration, Instant};
 
 use super::{Claim, Effort, Findings, Verdict, range};
-use crate::placement::{self, Plan, Problem};
+use crate::placement::{self, Problem, Sensor};
 use crate::svg::{Bars, Drawing, Plot, Stroke};
 use crate::trials::Estimate;
 
@@ -16,44 +16,56 @@ const SIZES: [(usize, usize, usize); 7] =
 const PAPER_GENETIC: [f64; 7] = [80.0, 85.0, 85.0, 79.0, 85.0, 90.0, 92.0];
 const PAPER_ANNEAL: [f64; 7] = [79.0, 83.0, 85.0, 70.0, 81.0, 85.0, 85.0];
 
-/// Far more than any of the three needs, so that a slow machine finds the same plans.
-const TIME_LIMIT: Duration = Duration::from_secs(120);
+/// The moves or switches that a sensor is allowed, in per cent of its lifespan.
+const ALLOWANCES: [f64; 7] = [0.0, 10.0, 20.0, 40.0, 60.0, 80.0, 100.0];
 
-/// What one problem gave. Each array holds the exact method, the genetic algorithm and the annealer.
+/// Far more than any method needs, so that a slow machine finds the same plans.
+fn deadline() -> Instant {
+    Instant::now() + Duration::from_secs(120)
+}
+
+/// What one seed's problems gave.
 struct Outcome {
-    proven: bool,
-    per_cent: [f64; 3],
-    milliseconds: [f64; 3],
+    /// By size, the genetic algorithm's and the annealer's per cent of the optimum.
+    heuristics: [[f64; 2]; SIZES.len()],
+    /// By allowance, the optimum with that many switches, and with that many moves.
+    optima: [[f64; 2]; ALLOWANCES.len()],
 }
 
-fn timed<T>(method: impl FnOnce(Instant) -> T) -> (T, f64) {
-    let start = Instant::now();
-    (method(start + TIME_LIMIT), 1e3 * start.elapsed().as_secs_f64())
+fn optimum(problem: &Problem) -> anyhow::Result<f64> {
+    let solution = placement::solve(problem, deadline());
+    anyhow::ensure!(problem.value(&solution.plan) >= solution.bound, "a placement's optimum was not proven in time");
+    Ok(solution.bound)
 }
 
-fn measure((zones, sensors, intervals): (usize, usize, usize), seed: u64) -> Outcome {
-    let problem = Problem::random(zones, sensors, intervals, seed);
-    let (exact, time) = timed(|deadline| placement::solve(&problem, deadline));
-    let runs: [(Plan, f64); 3] = [
-        (exact.plan, time),
-        timed(|deadline| placement::genetic(&problem, seed, deadline)),
-        timed(|deadline| placement::anneal(&problem, seed, deadline)),
-    ];
-    Outcome {
-        proven: problem.value(&runs[0].0) >= exact.bound,
-        per_cent: runs.each_ref().map(|(plan, _)| 100.0 * problem.value(plan) / exact.bound),
-        milliseconds: runs.map(|(_, time)| time),
+fn measure(seed: u64) -> anyhow::Result<Outcome> {
+    let mut outcome = Outcome { heuristics: Default::default(), optima: Default::default() };
+    for (shares, (zones, sensors, intervals)) in outcome.heuristics.iter_mut().zip(SIZES) {
+        let problem = Problem::random(zones, sensors, intervals, seed);
+        let best = optimum(&problem)?;
+        let plans = [placement::genetic(&problem, seed, deadline()), placement::anneal(&problem, seed, deadline())];
+        *shares = plans.map(|plan| 100.0 * problem.value(&plan) / best);
     }
+    let limits: [fn(&mut Sensor) -> &mut u32; 2] = [|sensor| &mut sensor.max_switches, |sensor| &mut sensor.max_moves];
+    for (optima, allowance) in outcome.optima.iter_mut().zip(ALLOWANCES) {
+        for (value, limit) in optima.iter_mut().zip(limits) {
+            let mut problem = Problem::random(20, 5, 12, seed);
+            for sensor in &mut problem.sensors {
+                *limit(sensor) = (sensor.lifespan * allowance / 100.0).round() as u32;
+            }
+            *value = optimum(&problem)?;
+        }
+    }
+    Ok(outcome)
 }
 
 pub(super) fn rerun(effort: &Effort) -> anyhow::Result<Findings> {
-    let outcomes = effort.repeat(PROBLEMS, |seed| Ok(SIZES.map(|size| measure(size, seed))))?;
-    let by_size = |figure: &dyn Fn(&Outcome) -> f64| -> [Estimate; 7] {
-        array::from_fn(|size| Estimate::of(outcomes.iter().map(|sizes| figure(&sizes[size]))))
+    let outcomes = effort.repeat(PROBLEMS, measure)?;
+    let curve = |figure: &dyn Fn(&Outcome, usize) -> f64| -> [Estimate; 7] {
+        array::from_fn(|point| Estimate::of(outcomes.iter().map(|outcome| figure(outcome, point))))
     };
-    let [genetic, anneal] = [1, 2].map(|method| by_size(&|outcome| outcome.per_cent[method]));
-    let times = [0, 1, 2].map(|method| by_size(&|outcome| outcome.milliseconds[method]).map(|time| time.mean));
-    let [exact_time, genetic_time, anneal_time] = times.map(|times| Estimate::of(times).mean);
+    let [genetic, anneal] = [0, 1].map(|method| curve(&|outcome, size| outcome.heuristics[size][method]));
+    let [switching, moving] = [0, 1].map(|limit| curve(&|outcome, allowance| outcome.optima[allowance][limit]));
 
     let reaches = |claim: &str, ours: [Estimate; 7], paper: [f64; 7]| {
         let (low, high) = range(ours.map(|estimate| estimate.mean));
@@ -61,8 +73,7 @@ pub(super) fn rerun(effort: &Effort) -> anyhow::Result<Findings> {
         Claim::new(claim, format!("{low:.0} to {high:.0}%, by size"), verdict)
     };
     let ahead = || genetic.iter().zip(anneal).map(|(genetic, anneal)| genetic.mean >= anneal.mean);
-    let all = || outcomes.iter().flatten();
-    let (proven, slowest) = (all().filter(|one| one.proven).count(), range(all().map(|one| one.milliseconds[0])).1);
+    let gain = |curve: &[Estimate; 7], from: usize, to: usize| 100.0 * (curve[to].mean / curve[from].mean - 1.0);
     let claims = vec![
         reaches("The genetic algorithm reaches 79 to 92% of the optimum", genetic, PAPER_GENETIC),
         reaches("Annealing reaches 70 to 85%", anneal, PAPER_ANNEAL),
@@ -72,13 +83,14 @@ pub(super) fn rerun(effort: &Effort) -> anyhow::Result<Findings> {
             Verdict::of(ahead()),
         ),
         Claim::new(
-            "The heuristics take under 1% of the time of the optimum, which takes 300 to 50,056 s in CPLEX 8",
-            format!(
-                "Branch and price proves {proven} of {} optima, in {exact_time:.0} ms on average and {slowest:.0} ms at \
-                 most. The genetic algorithm takes {genetic_time:.0} ms, and annealing {anneal_time:.0} ms",
-                all().count()
-            ),
-            Verdict::of([genetic_time, anneal_time].map(|time| time < exact_time / 100.0)),
+            "Allowing switches for 80% of the lifespan, not 10%, raises the value by 25 to 34%",
+            format!("It raises the optimum by {:.0}%", gain(&switching, 1, 5)),
+            Verdict::of([gain(&switching, 1, 5) > 0.0, gain(&switching, 1, 5) >= 25.0]),
+        ),
+        Claim::new(
+            "Sensors that may move gather more",
+            format!("Moves for the whole lifespan raise the optimum by {:.1}% over none", gain(&moving, 0, 6)),
+            Verdict::of([gain(&moving, 0, 6) > 0.0]),
         ),
     ];
 
@@ -89,9 +101,9 @@ pub(super) fn rerun(effort: &Effort) -> anyhow::Result<Findings> {
         .series("Annealing", anneal)
         .series("Genetic, in the paper", PAPER_GENETIC)
         .series("Annealing, in the paper", PAPER_ANNEAL);
-    let mut speed = Plot::new("Time for 20 zones and 12 intervals", "Sensors", "Milliseconds").with_zero();
-    for (name, method) in [("Genetic", 1), ("Annealing", 2), ("Exact", 0)] {
-        speed = speed.series(name, Stroke::Line, [3, 1, 4].map(|size| (SIZES[size].1 as f64, times[method][size])));
-    }
-    Ok(Findings { claims, figure: Drawing::panels("Placement", &[quality.draw(), speed.draw()], 2) })
+    let freedom = Plot::new("What switching and moving are worth", "Allowed (% of the lifespan)", "Optimum at 20/5/12")
+        .with_zero()
+        .series("Switches", Stroke::Line, ALLOWANCES.into_iter().zip(switching))
+        .series("Moves", Stroke::Line, ALLOWANCES.into_iter().zip(moving));
+    Ok(Findings { claims, figure: Drawing::panels("Placement", &[quality.draw(), freedom.draw()], 2) })
 }

@@ -11,8 +11,8 @@ use super::problem::{Plan, Problem, Route, Sensor};
 
 /// Chromosomes in an iteration, as in most of the paper's experiments.
 const CHROMOSOMES: usize = 10;
-/// The genetic algorithm stops after this many iterations without a gain, which is the length of the paper's runs.
-const PATIENCE: usize = 300;
+/// The genetic algorithm stops after this many iterations without a gain. The paper has the rule but no number.
+const PATIENCE: usize = 1_000;
 /// Neighbours that the annealer draws in an iteration: the most that the paper tries.
 const NEIGHBOURS: usize = 50;
 /// The paper's schedule: β rises from the first value to the last, and their difference acts as the temperature.
@@ -27,11 +27,12 @@ struct Scored {
     value: f64,
 }
 
-/// Time-exchange crossover and mutation. A child joins the population only if it beats the member that it replaces.
+/// Time-exchange crossover and mutation. A child joins the population only if it beats all of it, in the worst's place.
 pub(crate) fn genetic(problem: &Problem, seed: u64, deadline: Instant) -> Plan {
     let random = &mut stream(seed, "genetic placement", 0);
     let mut population: Vec<Scored> = (0..CHROMOSOMES).map(|_| scattered(problem, random)).collect();
-    let (mut best, mut idle) = (population[0].clone(), 0);
+    population.sort_by(|a, b| b.value.total_cmp(&a.value));
+    let mut idle = 0;
     while idle < PATIENCE && Instant::now() < deadline {
         idle += 1;
         for member in 0..CHROMOSOMES {
@@ -39,15 +40,13 @@ pub(crate) fn genetic(problem: &Problem, seed: u64, deadline: Instant) -> Plan {
             let (mut child, interval) = (population[member].plan.clone(), random.random_range(0..problem.intervals()));
             child.iter_mut().zip(mate).for_each(|(route, other)| route[interval] = other[interval]);
             let child = mutate(problem, child, random);
-            if child.value > best.value {
-                (best, idle) = (child.clone(), 0);
-            }
-            if child.value > population[member].value {
-                population[member] = child;
+            if child.value > population[0].value {
+                population.rotate_right(1);
+                (population[0], idle) = (child, 0);
             }
         }
     }
-    best.plan
+    population.swap_remove(0).plan
 }
 
 /// One pass of the paper's schedule, with its acceptance rule turned the right way round.
