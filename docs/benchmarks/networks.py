@@ -1,0 +1,156 @@
+"""Whole networks: how long they last, how fast they mend, and what they cost to run."""
+
+import json
+import os
+import re
+import shutil
+import statistics
+import time
+import urllib.request
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from session import Outcome, Row, Session, Unmeasured, spread
+
+# Spare sensors should be asleep by this round.
+SETTLED = 30
+# The round of a crash: in the middle of an epoch, when no handover is under way to hide it.
+CRASH = 110
+# The rounds that a hole is given to close.
+PATIENCE = 40
+
+
+def history(folder: Path, rounds: int) -> list[Any]:
+    """What really happened in each round. A line of the file holds until the next."""
+    lines: list[Any] = []
+    for line in map(json.loads, (folder / "rounds.jsonl").read_text().splitlines()):
+        lines += lines[-1:] * (line["round"] - len(lines)) + [line]
+    return lines[:rounds]
+
+
+def meets(line: Any, goal: float) -> bool:
+    return bool(line["coverage"] >= goal - 1e-9)
+
+
+def life(session: Session) -> list[Row]:
+    field, limit = session.field(200, quick=40), "1s" if session.quick else "15s"
+    runs, plans, early = [], [], []
+    for seed in session.seeds(3):
+        run, folder = session.simulate(field, seed)
+        runs.append(run)
+        early.append(len(history(folder, SETTLED + 1)[-1]["awake"]))
+        shutil.rmtree(folder)
+        plans.append(session.run("plan", "lifetime", field, "--seed", seed, "--time-limit", limit).result)
+    lifetimes, sensors = [run.result["lifetime"] for run in runs], runs[0].result["sensors"]
+    of_plan, of_bound = (
+        [100 * ours / plan[key] for ours, plan in zip(lifetimes, plans, strict=True)] for key in ("lifetime", "bound")
+    )
+    control = [100 * run.result["energy"]["control"] / sum(run.result["energy"].values()) for run in runs]
+    awake, seconds = [run.result["mean_awake_at_goal"] or 0 for run in runs], [run.cpu_seconds for run in runs]
+    usual = session.scenario is None and not session.quick
+    return [
+        Row(f"Lifetime of {sensors} sensors", spread(lifetimes, 0, " rounds")),
+        Row("Against the best central schedule found", spread(of_plan, 1, "%"), "88% or more", min(of_plan) >= 88),
+        Row("Against the proven bound on any schedule", spread(of_bound, 1, "%")),
+        Row("Awake while the goal is met", spread(awake, 1), *(("32 or fewer", max(awake) <= 32) if usual else ())),
+        Row(f"Awake in round {SETTLED}", spread(early, 0)),
+        Row("Control messages' share of the energy", spread(control, 2, "%"), "Under 2%", max(control) < 2),
+        Row("CPU time to simulate the whole life", spread(seconds, 1, " s"), "Under 10 s", max(seconds) < 10),
+    ]
+
+
+def mend(session: Session) -> list[Row]:
+    field = session.field(200, quick=60)
+    repairs, harmless = [], 0
+    for seed in session.seeds(3):
+        calm, folder = session.simulate(field, seed, "--rounds", CRASH)
+        before, scenario = history(folder, CRASH)[-1], folder / "scenario.toml"
+        members, text = [node for node in before["awake"] if node not in before["heads"]], scenario.read_text()
+        for member in members[: 2 if session.quick else 8]:
+            scenario.write_text(f"{text}\n[[fault]]\nat = {CRASH}\ncrash = {json.dumps([member])}\n")
+            _, struck = session.simulate(scenario, seed, "--rounds", CRASH + PATIENCE)
+            after = history(struck, CRASH + PATIENCE)[CRASH:]
+            # A hole counts until the last round that misses the goal, so a relapse is not hidden.
+            missed = [index + 1 for index, line in enumerate(after) if not meets(line, calm.result["goal"])]
+            repairs += missed[-1:]
+            harmless += not missed
+    figure = f"Rounds to mend a crashed member's hole ({len(repairs)} crashes; {harmless} more left none)"
+    if not repairs:
+        return [Row(figure, "no hole to mend")]
+    return [Row(figure, spread(repairs, 0), "5 or fewer", max(repairs) <= 5)]
+
+
+def scale(session: Session) -> list[Row]:
+    (few, many), rounds = ((100, 1_000), 60) if session.quick else ((1_000, 10_000), 300)
+    runs: dict[int, list[Outcome]] = {few: [], many: []}
+    met, depth = [], []
+    for seed in session.seeds(2):
+        for sensors, outcomes in runs.items():
+            run, folder = session.simulate(session.scattered(sensors), seed, "--rounds", rounds)
+            outcomes.append(run)
+            if sensors == many:
+                settled = history(folder, rounds)[SETTLED:]
+                met.append(100 * statistics.fmean(meets(line, run.result["goal"]) for line in settled))
+                depth.append(deepest(settled[-1]["parent"]))
+            shutil.rmtree(folder)
+    pairs = list(zip(runs[few], runs[many], strict=True))
+    times, memories = [b.cpu_seconds / a.cpu_seconds for a, b in pairs], [b.peak_mib / a.peak_mib for a, b in pairs]
+    rows = []
+    for sensors, outcomes in runs.items():
+        seconds, memory = [run.cpu_seconds for run in outcomes], [run.peak_mib for run in outcomes]
+        measured = f"{spread(seconds, 1, ' s')}, {spread(memory, 0, ' MiB')}"
+        rows.append(Row(f"{sensors:,} simulated sensors, {rounds} rounds", measured))
+    return [
+        *rows,
+        Row(f"CPU time of {many:,} against {few:,}", spread(times, 1, " times"), "15 or less", max(times) <= 15),
+        Row("Peak memory, likewise", spread(memories, 1, " times"), "15 or less", max(memories) <= 15),
+        Row(f"Rounds from {SETTLED} on in which {many:,} meet the goal", spread(met, 1, "%"), "All", min(met) == 100),
+        Row("Depth of their tree", spread(depth, 0, " hops")),
+    ]
+
+
+def deepest(parent: dict[str, str]) -> int:
+    """The most hops from any sensor to the sink."""
+    level, hops = {"sink"}, 0
+    while level := {child for child, above in parent.items() if above in level}:
+        hops += 1
+    return hops
+
+
+def memory_in_round(launcher: Outcome, folder: Path, round_: int) -> float:
+    """Waits for this round, and gives the mean proportional set size of the sensors' processes, in MiB."""
+    local = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    while os.waitid(os.P_PID, launcher.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None:
+        time.sleep(0.5)
+        # The list and the sink are not there at first.
+        with suppress(OSError, ValueError):
+            listed = json.loads((folder / "nodes.json").read_text())
+            with local.open(f"http://{listed['http']}/api/status", timeout=5) as reply:
+                if json.load(reply)["round"] < round_:
+                    continue
+            sensors = (node["pid"] for node in listed["nodes"] if node["id"] != "sink")
+            accounts = "".join(Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in sensors)
+            return statistics.fmean(map(int, re.findall(r"^Pss:\s+(\d+)", accounts, re.MULTILINE))) / 1024
+    return 0.0
+
+
+def processes(session: Session) -> list[Row]:
+    field, (length, rounds) = session.field(500, quick=20), ("150ms", 50) if session.quick else ("1s", 60)
+    memory, met, load = [], [], []
+    for seed in session.seeds(2):
+        folder = session.new_path("run")
+        words = ("--seed", seed, "--round", length, "--rounds", rounds, "--out", folder, "--http", "127.0.0.1:0")
+        with session.running("run", field, *words) as run:
+            memory.append(memory_in_round(run, folder, rounds - 15))
+        if not memory[-1]:
+            raise Unmeasured("the run ended before its processes' memory could be read")
+        settled = history(folder, rounds)[SETTLED:]
+        met.append(100 * statistics.fmean(meets(line, run.result["goal"]) for line in settled))
+        load.append(100 * run.cpu_seconds / run.wall_seconds)
+    figure = f"Rounds from {SETTLED} on in which {run.result['sensors']} processes meet the goal, at {length} a round"
+    return [
+        Row(figure, spread(met, 1, "%"), "All", min(met) == 100),
+        Row("Memory of a sensor's process", spread(memory, 2, " MiB"), "1.5 MiB or less", max(memory) <= 1.5),
+        Row("CPU load of them all, as a share of one core", spread(load, 0, "%")),
+    ]
