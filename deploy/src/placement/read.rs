@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::problem::{MoveCost, Problem, Sensor};
@@ -21,6 +21,7 @@ const SHAPE: &str =
 #[serde(deny_unknown_fields, expecting = "an object with weights and sensors")]
 struct Written {
     weights: Value,
+    #[serde(default, deserialize_with = "given")]
     move_cost: Option<Value>,
     sensors: Vec<WrittenSensor>,
 }
@@ -30,11 +31,21 @@ struct Written {
 struct WrittenSensor {
     id: Value,
     lifespan: Value,
+    #[serde(default, deserialize_with = "given")]
     active_cost: Option<Value>,
+    #[serde(default, deserialize_with = "given")]
     move_cost: Option<Value>,
+    #[serde(default, deserialize_with = "given")]
     max_moves: Option<Value>,
+    #[serde(default, deserialize_with = "given")]
     max_switches: Option<Value>,
+    #[serde(default, deserialize_with = "given")]
     reliability: Option<Value>,
+}
+
+/// Keeps a null apart from a key that was left out. It is how a table's gap is exported, and must not become a default.
+fn given<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Value>, D::Error> {
+    Value::deserialize(from).map(Some)
 }
 
 pub(crate) fn read(path: &Path) -> Result<Problem, BadInput> {
@@ -182,6 +193,7 @@ mod tests {
             (with_sensor(r#"{"id": "a", "lifespan": 1, "reliability": 90}"#), "a reliability of 90 is over 1"),
             (with_sensor(r#"{"id": "a", "lifespan": 1, "max_moves": 1.5}"#), "max_moves cannot be 1.5"),
             (with_sensor(r#"{"id": "a", "lifespan": 1, "move_cost": [[1]]}"#), "move_cost is 1 by 1"),
+            (with_sensor(r#"{"id": "a", "lifespan": 1, "reliability": null}"#), "reliability cannot be null"),
             (with_sensor(r#"{"id": "a", "lifespam": 1}"#), "unknown field `lifespam`"),
             (with_sensor(r#"{"id": "1", "lifespan": 1}, {"id": 1, "lifespan": 1}"#), "an earlier sensor has this id"),
             (r#"{"weights": [[1, 2], [3]], "sensors": []}"#.into(), "weights[1] has 1 values, but weights[0] has 2"),
