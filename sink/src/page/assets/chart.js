@@ -145,7 +145,7 @@ function curve({ spans, tone = "", name, gap = Infinity }, x, y) {
     shape("path", { class: "band", "data-tone": tone, d: band.join("") }),
     shape("path", { class: "line", "data-tone": tone, d: mean.join("") }),
   ];
-  const named = spans[Math.floor(spans.length * 0.4)];
+  const named = spans[Math.floor(spans.length * 0.3)];
   if (name && named) {
     const height = y(named[1]);
     shapes.push(

@@ -372,6 +372,8 @@ export class Painter {
   text(text, x, y, colour, align = "center") {
     const { pen, look } = this;
     [pen.font, pen.textAlign, pen.fillStyle] = ["11px Inter, system-ui, sans-serif", align, look.colours[colour]];
+    [pen.strokeStyle, pen.lineWidth, pen.lineJoin] = [look.colours.panel, 3, "round"];
+    pen.strokeText(text, x, y);
     pen.fillText(text, x, y);
   }
 
@@ -379,7 +381,7 @@ export class Painter {
     const { pen, look, scene } = this;
     const y = look.height - 6;
     if (!scene.placed) {
-      this.text("This field has no positions, so places here mean nothing.", 14, y, "quiet", "left");
+      this.text("This field has no positions, so places here mean nothing.", 14, 10, "quiet", "left");
       return;
     }
     const decade = 10 ** Math.floor(Math.log10(110 / look.scale));

@@ -1,6 +1,6 @@
 // The report: a recorded run, with a slider to move through it, and its summary.
 
-import { byId, clamp, counted, element, figure, joules, percent, whole, write } from "./dom.js";
+import { byId, clamp, counted, element, joules, percent, whole, write } from "./dom.js";
 import { showFeed } from "./feed.js";
 import { Page } from "./page.js";
 import { frameAt, stretchesAtGoal } from "./replay.js";
@@ -91,7 +91,7 @@ function figures() {
     [
       "Readings delivered",
       percent(readings.delivered / readings.taken || 0),
-      `${figure(readings.delivered)} of ${figure(readings.taken)}`,
+      `${whole(readings.delivered)} of ${whole(readings.taken)}`,
     ],
     ["Energy spent", joules(spent), uses.join(", ")],
   ];
@@ -117,5 +117,6 @@ page.onSelect = (id) =>
 page.open(run.field);
 page.warn(run.gaps);
 page.chart({ ...run, from: 0, to: lastRound });
-// A run starts with everyone awake and ends with everyone down, so it opens in the middle of its life.
-seek(atGoal[atGoal.length >> 1]?.[0] ?? lastRound >> 1);
+// Neither end of a run is typical, nor is a handover. So it opens amid its longest steady stretch.
+const [steadyFrom, steadyTo] = [...atGoal].sort(([a, b], [c, d]) => d - c - (b - a))[0] ?? [0, lastRound];
+seek((steadyFrom + steadyTo) >> 1);
