@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params, Row};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -66,7 +66,8 @@ impl Reader {
             ensure!(schema::exists(&db)?, "the sink has stored nothing in it yet");
             Ok(Self { db })
         };
-        open().with_context(|| format!("cannot read {}", path.display()))
+        // SQLite's errors have causes that only say the same again.
+        open().map_err(|cause| anyhow!("{cause}")).with_context(|| format!("cannot read {}", path.display()))
     }
 
     pub fn totals(&self) -> Result<Totals> {

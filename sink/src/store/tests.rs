@@ -112,3 +112,22 @@ fn a_later_format_and_another_program_s_file_are_refused() {
     assert!(format!("{:#}", Reader::open(&later).unwrap_err()).contains("install a later release"));
     assert!(format!("{:#}", Store::open(&foreign, &[], Mode::Real).unwrap_err()).contains("not one that Wakefield"));
 }
+
+/// The fixture is of a real run: two sensors, twelve rounds.
+#[test]
+fn a_file_of_format_1_is_read_and_taken_up_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("readings.db");
+    fs::write(&path, include_bytes!("../../fixtures/1/readings.db")).unwrap();
+    let reader = Reader::open(&path).unwrap();
+    let row = &reader.readings(Round(5)).unwrap()[1];
+    assert_eq!((row.sensor.as_str(), row.value, row.arrived), ("Küche", Some(20.24), Some(1_797_848_222.326)));
+    assert_eq!(reader.events_after(0, 1).unwrap()[0].kind, "started");
+    assert_eq!(reader.course(&(Round(0)..=Round(11)), 1).unwrap().alive.len(), 12);
+
+    let mut store = open(&path, Mode::Real);
+    let state = store.state().unwrap().unwrap();
+    assert_eq!((state.boots, state.round, &*state.census[0].name), (1, Round(11), "007"));
+    store.write(&batch("007", 10, 0.0)).unwrap();
+    assert_eq!(store.totals().unwrap(), Totals { raw: 6, aggregated: 25, repeats: 1, duplicates: 0 });
+}

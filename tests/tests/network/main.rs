@@ -1,6 +1,7 @@
 //! Whole networks and the whole program, in one binary with a module for each topic.
 
 mod covering;
+mod exporting;
 mod forming;
 mod healing;
 mod launching;
