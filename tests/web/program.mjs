@@ -8,6 +8,8 @@ import { join } from "node:path";
 import { until } from "./chromium.mjs";
 
 const PROGRAM = process.env.WAKEFIELD;
+/** A slow or busy machine can ask for longer rounds. */
+const ROUND = process.env.WAKEFIELD_ROUND ?? "200ms";
 const scratch = mkdtempSync(join(tmpdir(), "wakefield-web-"));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
 
@@ -53,7 +55,7 @@ export class Run {
 
   static async start(scenario, ...flags) {
     const run = new Run();
-    const words = ["run", scenario, "--out", run.folder, "--http", "127.0.0.1:0", "--round", "200ms", ...flags];
+    const words = ["run", scenario, "--out", run.folder, "--http", "127.0.0.1:0", "--round", ROUND, ...flags];
     run.process = spawn(PROGRAM, words, { stdio: ["ignore", "ignore", "pipe"] });
     run.ended = once(run.process, "exit");
     run.process.stderr.on("data", (text) => (run.said += text));
