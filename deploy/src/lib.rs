@@ -16,6 +16,7 @@
 
 mod cli;
 mod compare;
+mod deployment;
 mod export;
 mod failure;
 mod harness;

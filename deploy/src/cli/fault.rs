@@ -8,8 +8,8 @@ use clap::{Subcommand, ValueEnum};
 use serde_json::json;
 use wakefield_proto::fault::{Fault, Role, Victims};
 use wakefield_proto::units::{Joules, Point};
-use wakefield_sink::faults::Refusal;
 
+use crate::deployment::Outages;
 use crate::failure::BadInput;
 use crate::real::control::{Control, Request};
 
@@ -100,6 +100,9 @@ enum Verb {
     },
     /// End every fault in force
     Heal,
+    /// Wait, and then end a crash or a pause on a Compose stack
+    #[command(hide = true)]
+    Lift { mark: String },
 }
 
 #[derive(clap::Args)]
@@ -156,6 +159,7 @@ impl Verb {
             Self::Skew { whom, rate } => Fault::Skew { victims: whom.into(), rate },
             Self::Restart { ids } => return Ok(Request::Restart { nodes: ids }),
             Self::Heal => return Ok(Request::Heal {}),
+            Self::Lift { .. } => return Err(BadInput::new("only a Compose stack has faults to lift").help("use heal")),
         };
         Ok(Request::Inject { fault, rounds })
     }
@@ -163,11 +167,12 @@ impl Verb {
 
 impl Args {
     pub fn execute(self) -> anyhow::Result<()> {
-        let request = self.verb.request(self.rounds)?;
-        let done = Control::of_folder(&self.dir)?.ask(&request).map_err(|refusal| match refusal {
-            Refusal::Invalid(cause) => BadInput::new(cause).into(),
-            Refusal::Failed(cause) => anyhow::Error::msg(cause),
-        })?;
+        let (control, stack) = (Control::of_folder(&self.dir)?, Outages::of_folder(&self.dir)?);
+        let done = match (self.verb, stack) {
+            (Verb::Lift { mark }, Some(stack)) => return stack.wait_and_lift(&mark, self.rounds.unwrap_or(0)),
+            (verb, Some(stack)) => stack.answer(verb.request(self.rounds)?, &control)?,
+            (verb, None) => control.tell(&verb.request(self.rounds)?)?,
+        };
         Ok(writeln!(io::stdout(), "{}", if self.json { json!({ "done": done }).to_string() } else { done })?)
     }
 }

@@ -3,6 +3,7 @@
 mod check;
 mod compare;
 mod completions;
+mod deploy;
 mod export;
 mod fault;
 mod init;
@@ -55,7 +56,9 @@ enum Command {
     Report(report::Report),
     /// Write a run's readings and aggregates as CSV
     Export(export::Export),
-    // deploy
+    /// Write all that a deployment needs, and print the command that starts it
+    #[command(subcommand)]
+    Deploy(deploy::Target),
     Node(participant::NodeArgs),
     Sink(participant::SinkArgs),
     /// Print a script that completes commands and flags in your shell
@@ -80,7 +83,7 @@ impl Command {
             Self::Papers(args) => args.execute(),
             Self::Report(report) => report.execute(),
             Self::Export(export) => export.execute(),
-            // deploy
+            Self::Deploy(target) => target.execute(),
             Self::Node(args) => args.execute(),
             Self::Sink(args) => args.execute(),
             Self::Completions(completions) => completions.execute(),

@@ -7,7 +7,7 @@ mod keyring;
 mod launcher;
 mod sink;
 
-pub(crate) use blueprint::Blueprint;
-pub(crate) use keyring::Keyring;
+pub(crate) use blueprint::{Blueprint, KEY_FILE};
+pub(crate) use keyring::{KEYRING_FILE, Keyring};
 pub(crate) use launcher::{Launch, Launcher};
 pub(crate) use sink::SinkConfig;

@@ -1,5 +1,6 @@
 //! A scenario, read and checked: the field, its nodes and what befalls them.
 
+mod boards;
 mod channels;
 mod crowding;
 mod faults;
@@ -21,6 +22,7 @@ mod text;
 mod wording;
 mod write;
 
+pub(crate) use boards::{Listed, read_boards};
 pub(crate) use faults::check_fault_among;
 pub(crate) use load::{Loaded, Overrides};
 pub(crate) use model::{Area, BatteryFile, Board, CommandLine, Links, Radio, Scenario, Source};

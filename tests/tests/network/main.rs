@@ -1,6 +1,8 @@
 //! Whole networks and the whole program, in one binary with a module for each topic.
 
+mod containers;
 mod covering;
+mod deploying;
 mod exporting;
 mod forming;
 mod healing;

@@ -4,17 +4,45 @@ use std::io::{self, Read, Write};
 use std::net::{TcpStream, ToSocketAddrs};
 use std::time::Duration;
 
+use anyhow::Context;
 use serde::Deserialize;
 use serde_json::Value;
 use wakefield_node::tether::line;
 use wakefield_sink::faults::Refusal;
 
 use super::{Answer, Control, Door, Request};
+use crate::failure::BadInput;
 
 const PATIENCE: Duration = Duration::from_secs(20);
 const MOST_ANSWER_BYTES: u64 = 1 << 16;
 
+/// What a sink believes of its sensors.
+#[derive(Default, Deserialize)]
+pub(crate) struct Status {
+    pub round: u32,
+    pub alive: Vec<String>,
+    pub awake: Vec<String>,
+    pub heads: Vec<String>,
+}
+
 impl Control {
+    /// As [`Self::ask`], for a command that ends on a refusal.
+    pub fn tell(&self, request: &Request) -> anyhow::Result<String> {
+        self.ask(request).map_err(|refusal| match refusal {
+            Refusal::Invalid(cause) => BadInput::new(cause).into(),
+            Refusal::Failed(cause) => anyhow::Error::msg(cause),
+        })
+    }
+
+    pub fn status(&self) -> anyhow::Result<Status> {
+        let Door::Sink(address) = &self.door else { anyhow::bail!("a launcher serves no status") };
+        let status = || -> io::Result<Status> {
+            let answer = exchange(address, b"GET /api/status HTTP/1.0\r\nHost: localhost\r\n\r\n")?;
+            Ok(serde_json::from_str(answer.split_once("\r\n\r\n").unwrap_or_default().1)?)
+        };
+        status().with_context(|| format!("the sink at {address}, which knows the roles, does not answer"))
+    }
+
     pub fn ask(&self, request: &Request) -> Answer {
         let (answer, whom) = match &self.door {
             Door::Launcher(address) => (self.ask_launcher(&address.to_string(), request), format!("run at {address}")),

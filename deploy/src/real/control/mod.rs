@@ -11,6 +11,7 @@ mod listener;
 use std::net::SocketAddr;
 use std::path::Path;
 
+pub(crate) use client::Status;
 pub(crate) use desk::Desk;
 pub(crate) use dispatch::{Dispatch, Relay, Target};
 pub(crate) use listener::listen;

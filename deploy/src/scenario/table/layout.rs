@@ -61,7 +61,7 @@ impl Kind {
     }
 
     /// How far down the names this heading is, and its unit: `X (m)`, `x [m]`, `x_m` or `x/m`.
-    fn rank(&self, heading: &str) -> Option<(usize, String)> {
+    pub fn rank(&self, heading: &str) -> Option<(usize, String)> {
         let heading = heading.get(..heading.floor_char_boundary(80))?;
         let position = |name: &str| {
             let name = bare(name);

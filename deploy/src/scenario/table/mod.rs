@@ -93,15 +93,24 @@ impl File {
         let name = path.display().to_string();
         let bytes = read_bytes(&path, limits::FILE_BYTES)
             .map_err(|bad| BadInput { message: format!("{}: {}", key.place(), bad.message), ..bad })?;
-        if workbook::is_workbook(&bytes) {
-            let rows = workbook::read(loader, section, &name, &bytes)?;
+        Self::of_bytes(loader, section, name, &bytes)
+    }
+
+    pub fn of_bytes(
+        loader: &mut Loader,
+        section: &Section,
+        name: String,
+        bytes: &[u8],
+    ) -> Result<(String, Self), BadInput> {
+        if workbook::is_workbook(bytes) {
+            let rows = workbook::read(loader, section, &name, bytes)?;
             return Ok((name, Self::Rows { rows, unit: "row" }));
         }
         let stated = section.read("encoding", |entry| {
             Encoding::for_label_no_replacement(entry.text()?.as_bytes())
                 .ok_or_else(|| entry.bad("is not known").help("name one such as \"windows-1251\" or \"shift_jis\""))
         })?;
-        let (text, encoding) = decode(&name, &bytes, stated)?;
+        let (text, encoding) = decode(&name, bytes, stated)?;
         if stated.is_none() && encoding == WINDOWS_1252 {
             loader
                 .note(format!("{name}: not UTF-8, so read as Windows-1252; {} overrules it", section.key("encoding")));

@@ -1,0 +1,186 @@
+//! `wakefield deploy`.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Subcommand, value_parser};
+
+use super::mqtt::MqttArgs;
+use super::run::round_length;
+use crate::deployment::{Compose, Containers, Deployment, Kind, Manifest, Pi, Swarm, Wishes, Written};
+use crate::scenario::{Loaded, Overrides, Scenario, counted};
+
+#[derive(Subcommand)]
+pub(super) enum Target {
+    /// A container for each node, on one host
+    #[command(after_help = "Examples:
+  wakefield deploy compose field.toml --out stack
+  wakefield deploy compose field.toml --out stack --revoke s7")]
+    Compose {
+        #[command(flatten)]
+        order: Order,
+        /// Publish the dashboard here; port 0 takes a free one [default: as before, or 127.0.0.1:8080 if that is free]
+        #[arg(long, value_name = "ADDR")]
+        http: Option<SocketAddr>,
+        /// Refuse injected faults
+        #[arg(long)]
+        no_faults: bool,
+        #[command(flatten)]
+        containers: ContainerArgs,
+    },
+    /// A stack for Docker Swarm, on several hosts
+    #[command(after_help = "Example:
+  wakefield deploy swarm field.toml --out stack --host barn --host shed --publish 8080")]
+    Swarm {
+        #[command(flatten)]
+        order: Order,
+        /// A host to keep nodes on, as `docker node ls` names it; may be repeated. The sink goes to the first
+        #[arg(long, value_name = "NAME")]
+        host: Vec<String>,
+        /// Publish the dashboard at this port, on every interface of the sink's host
+        #[arg(long, value_name = "PORT", value_parser = value_parser!(u16).range(1..))]
+        publish: Option<u16>,
+        /// Obey faults from whoever has the deployment's secret
+        #[arg(long, requires = "publish")]
+        allow_faults: bool,
+        #[command(flatten)]
+        containers: ContainerArgs,
+    },
+    /// Configuration, systemd units and an Ansible playbook for Raspberry Pis or other Linux boards
+    #[command(after_help = "Example:
+  wakefield deploy pi field.toml --out testbed --boards boards.csv --node-binary wakefield-node")]
+    Pi {
+        #[command(flatten)]
+        order: Order,
+        /// A table with each node's id and address, the sink's too. An address is [USER@]HOST[:PORT]
+        #[arg(long, value_name = "FILE")]
+        boards: Option<PathBuf>,
+        /// One node's address, which overrules the table's; may be repeated
+        #[arg(long, value_name = "ID=ADDRESS", value_parser = board)]
+        board: Vec<(String, String)>,
+        /// A `wakefield-node` that was built for the boards
+        #[arg(long, value_name = "FILE")]
+        node_binary: PathBuf,
+        /// A `wakefield` that was built for the sink's machine [default: this program]
+        #[arg(long, value_name = "FILE")]
+        sink_binary: Option<PathBuf>,
+        /// Serve the dashboard here, on the sink's machine [default: as before, or 127.0.0.1:8080]
+        #[arg(long, value_name = "ADDR")]
+        http: Option<SocketAddr>,
+        /// Obey faults from whoever has the deployment's secret
+        #[arg(long)]
+        allow_faults: bool,
+    },
+}
+
+#[derive(Args)]
+pub(super) struct Order {
+    /// The scenario; left out, a built-in one
+    scenario: Option<PathBuf>,
+    /// A new or empty folder, or that of an earlier deployment, whose keys and state are kept
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The length of a round [default: as before, or 1s]
+    #[arg(long, value_name = "TIME", value_parser = round_length)]
+    round: Option<Duration>,
+    /// Use this seed in place of the scenario's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Shut this sensor out for good; may be repeated
+    #[arg(long, value_name = "ID")]
+    revoke: Vec<String>,
+    /// A host name that browsers may reach the dashboard by; may be repeated
+    #[arg(long, value_name = "NAME")]
+    http_name: Vec<String>,
+    /// Print what was written as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    broker: MqttArgs,
+}
+
+#[derive(Args)]
+pub(super) struct ContainerArgs {
+    /// Run this image, in place of one that is built around this program
+    #[arg(long, value_name = "NAME")]
+    image: Option<String>,
+    /// A sensor's memory limit; the sink gets eight times as much
+    #[arg(long, value_name = "MIB", default_value_t = 64, value_parser = value_parser!(u32).range(8..=65_536))]
+    memory: u32,
+}
+
+impl From<ContainerArgs> for Containers {
+    fn from(args: ContainerArgs) -> Self {
+        Self { image: args.image, memory_mib: args.memory }
+    }
+}
+
+impl Target {
+    pub fn execute(self) -> anyhow::Result<()> {
+        match self {
+            Self::Compose { order, http, no_faults, containers } => {
+                let compose = Compose { containers: containers.into(), http };
+                order.fill(Kind::Compose, !no_faults, |deployment| compose.write(deployment))
+            }
+            Self::Swarm { order, host, publish, allow_faults, containers } => {
+                let swarm = Swarm { containers: containers.into(), hosts: host, publish };
+                order.fill(Kind::Swarm, allow_faults, |deployment| swarm.write(deployment))
+            }
+            Self::Pi { order, boards, board, node_binary, sink_binary, http, allow_faults } => {
+                let pi = Pi { boards_file: boards, boards: board, node_binary, sink_binary, http };
+                order.fill(Kind::Pi, allow_faults, |deployment| pi.write(deployment))
+            }
+        }
+    }
+}
+
+impl Order {
+    fn fill(
+        self,
+        kind: Kind,
+        allow_faults: bool,
+        write: impl FnOnce(Deployment) -> anyhow::Result<Written>,
+    ) -> anyhow::Result<()> {
+        let mut manifest = Manifest::open(&self.out, kind)?;
+        let mut loaded = self.load(self.seed)?;
+        if loaded.drew_seed && manifest.seed.is_some() {
+            loaded = self.load(manifest.seed)?;
+        }
+        loaded.print_notes();
+        let scenario = &loaded.scenario;
+        (manifest.seed, manifest.sink_alias) = (Some(scenario.seed), scenario.sink_alias.clone());
+        manifest.round_seconds = self.round.map_or(manifest.round_seconds, |round| round.as_secs_f64());
+        let wishes =
+            Wishes { mqtt: self.broker.config()?, revoke: self.revoke, allow_faults, http_names: self.http_name };
+        print(&write(Deployment::new(scenario, &self.out, manifest, wishes)?)?, self.json)
+    }
+
+    fn load(&self, seed: Option<u64>) -> anyhow::Result<Loaded> {
+        let overrides = Overrides { seed, ..Overrides::default() };
+        Ok(match &self.scenario {
+            Some(path) => Scenario::load(path, &overrides)?,
+            None => Scenario::built_in(&overrides)?,
+        })
+    }
+}
+
+fn print(written: &Written, json: bool) -> anyhow::Result<()> {
+    // The folder is written, whether or not anyone reads this.
+    let _ = written.notes.iter().try_for_each(|note| writeln!(io::stderr(), "{note}"));
+    let mut out = io::stdout().lock();
+    if json {
+        return Ok(writeln!(out, "{}", serde_json::to_string(written)?)?);
+    }
+    let (sensors, folder) = (counted(written.sensors, "sensor"), written.folder.display());
+    writeln!(out, "Wrote the sink and {sensors} to {folder}. Start them, or bring them up to date, with:")?;
+    writeln!(out, "\n  {}", written.start)?;
+    Ok(written.dashboard.iter().try_for_each(|dashboard| writeln!(out, "\nDashboard: {dashboard}"))?)
+}
+
+/// An id may hold `=`, and an address cannot.
+fn board(text: &str) -> Result<(String, String), &'static str> {
+    let (id, address) = text.rsplit_once('=').ok_or("write an id and its address, as in s1=pi@barn")?;
+    Ok((id.to_owned(), address.to_owned()))
+}

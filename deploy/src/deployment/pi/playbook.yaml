@@ -1,0 +1,111 @@
+# `wakefield deploy pi` replaces this file.
+#
+# To rehearse, add `-e wakefield_root=/some/folder`. The files then go under that folder, as the user who
+# logs in, and no account or service is touched.
+---
+- name: Install Wakefield's nodes
+  hosts: wakefield_sink:wakefield_sensors
+  gather_facts: false
+  become: "{{ in_earnest }}"
+  # A node whose files have changed restarts even if a later task fails.
+  force_handlers: true
+  vars:
+    prefix: "{{ wakefield_root | default('') }}"
+    in_earnest: "{{ prefix == '' }}"
+    home: "{{ prefix }}/etc/wakefield/{{ inventory_hostname }}"
+    unit: "{{ wakefield_unit_file | replace('@', '@' ~ inventory_hostname) }}"
+
+  tasks:
+    # Nodes may share a machine, and its list of accounts takes one writer at a time.
+    - name: Make the groups
+      ansible.builtin.group:
+        name: "{{ item }}"
+        system: true
+      loop: "{{ ['wakefield'] + wakefield_groups }}"
+      throttle: 1
+      when: in_earnest | bool
+
+    - name: Make the user
+      ansible.builtin.user:
+        name: wakefield
+        group: wakefield
+        system: true
+        home: /nonexistent
+        create_home: false
+        shell: /usr/sbin/nologin
+      throttle: 1
+      when: in_earnest | bool
+
+    - name: Make the rehearsal's folders
+      ansible.builtin.file:
+        path: "{{ prefix }}/{{ item }}"
+        state: directory
+        mode: "0755"
+      loop: [usr/local/bin, etc/systemd/system, "var/lib/wakefield/{{ inventory_hostname }}"]
+      when: not in_earnest | bool
+
+    - name: Make the node's folder
+      ansible.builtin.file:
+        path: "{{ home }}"
+        state: directory
+        group: "{{ 'wakefield' if in_earnest | bool else omit }}"
+        mode: "0750"
+
+    - name: Link it to the node's state
+      ansible.builtin.file:
+        path: "{{ home }}/state"
+        src: ../../../var/lib/wakefield/{{ inventory_hostname }}
+        state: link
+        force: true
+        follow: false
+
+    - name: Install the program, if it runs on this machine
+      ansible.builtin.copy:
+        src: bin/{{ wakefield_program }}
+        dest: "{{ prefix }}/usr/local/bin/"
+        mode: "0755"
+        validate: "%s --version"
+      register: program
+
+    - name: Install the unit
+      ansible.builtin.copy:
+        src: "{{ wakefield_unit_file }}"
+        dest: "{{ prefix }}/etc/systemd/system/"
+        mode: "0644"
+      register: unit_file
+
+    - name: Install the key and the configuration
+      ansible.builtin.copy:
+        src: nodes/{{ inventory_hostname }}/{{ item }}
+        dest: "{{ home }}/"
+        group: "{{ 'wakefield' if in_earnest | bool else omit }}"
+        mode: "0640"
+      loop: [key.json, "{{ wakefield_config }}"]
+      diff: false
+      notify: Restart the node
+
+    # Only the first node on a machine sees the program and the unit change, but all must restart.
+    - name: Note what the node runs
+      ansible.builtin.copy:
+        content: "{{ program.checksum | default('') }} {{ unit_file.checksum | default('') }}\n"
+        dest: "{{ home }}/installed"
+        mode: "0644"
+      notify: Restart the node
+
+    - name: Apply the changes
+      ansible.builtin.meta: flush_handlers
+
+    - name: Start the node, now and at every boot
+      ansible.builtin.systemd:
+        name: "{{ unit }}"
+        enabled: true
+        state: started
+      when: in_earnest | bool
+
+  handlers:
+    - name: Restart the node
+      ansible.builtin.systemd:
+        name: "{{ unit }}"
+        daemon_reload: true
+        state: restarted
+      when: in_earnest | bool
