@@ -1,5 +1,6 @@
 //! Whole networks and the whole program, in one binary with a module for each topic.
 
+mod boards;
 mod containers;
 mod covering;
 mod deploying;
