@@ -7,8 +7,8 @@ pub(crate) type Colour = &'static str;
 // Okabe and Ito's palette (2008), which readers with any common colour blindness can tell apart.
 pub(crate) const BLUE: Colour = "#0072b2";
 pub(crate) const RED: Colour = "#d55e00";
-pub(crate) const GREEN: Colour = "#009e73";
-pub(crate) const ORANGE: Colour = "#e69f00";
+const GREEN: Colour = "#009e73";
+pub(super) const ORANGE: Colour = "#e69f00";
 const PURPLE: Colour = "#cc79a7";
 const SKY: Colour = "#56b4e9";
 pub(crate) const INK: Colour = "#222222";

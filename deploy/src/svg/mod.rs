@@ -11,7 +11,7 @@ mod timeline;
 use std::fmt;
 use std::path::Path;
 
-pub(crate) use canvas::{BLUE, Colour, GREEN, GREY, INK, ORANGE, RED, Shape, colour};
+pub(crate) use canvas::{BLUE, GREY, INK, RED, Shape, colour};
 pub(crate) use map::{Map, Marker};
 pub(crate) use plot::{Bars, Plot, Stroke, Value};
 pub(crate) use timeline::{Span, Timeline};
@@ -80,7 +80,7 @@ mod tests {
         let span = Span { from: 0.0, to: value, colour: BLUE, label: HOSTILE.into() };
         let panels = [
             Plot::new(HOSTILE, HOSTILE, HOSTILE).series(HOSTILE, Stroke::Line, [(value, value)]).draw(),
-            Plot::new("", "", "").log_y().series("", Stroke::Steps, [(value, value)]).draw(),
+            Plot::new("", "", "").log_y().series("", Stroke::Dots, [(value, value)]).draw(),
             Bars::new(HOSTILE, HOSTILE, [HOSTILE]).series(HOSTILE, [Value::within(value, value, value)]).draw(),
             Timeline::new(HOSTILE, HOSTILE).row(HOSTILE, vec![span]).draw(),
             map.draw(),

@@ -47,12 +47,16 @@ impl From<f64> for Value {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stroke {
     Line,
-    /// Each value holds until the next.
-    Steps,
     /// Markers alone.
     Dots,
     /// A grey dashed line, for a goal, a bound or a claim.
     Reference,
+}
+
+struct Series {
+    key: Key,
+    stroke: Stroke,
+    points: Vec<(f64, Value)>,
 }
 
 /// Values against a number.
@@ -62,7 +66,7 @@ pub(crate) struct Plot {
     y_name: String,
     log_y: bool,
     from_zero: bool,
-    series: Vec<(Key, Stroke, Vec<(f64, Value)>)>,
+    series: Vec<Series>,
 }
 
 impl Plot {
@@ -87,17 +91,17 @@ impl Plot {
         stroke: Stroke,
         points: impl IntoIterator<Item = (f64, V)>,
     ) -> Self {
-        let index = self.series.iter().filter(|series| series.1 != Stroke::Reference).count();
+        let index = self.series.iter().filter(|series| series.stroke != Stroke::Reference).count();
         let key = match stroke {
             Stroke::Reference => Key { name: name.to_owned(), colour: GREY, shape: None },
             _ => Key { name: name.to_owned(), colour: colour(index), shape: Some(Shape::nth(index)) },
         };
-        self.series.push((key, stroke, points.into_iter().map(|(x, y)| (x, y.into())).collect()));
+        self.series.push(Series { key, stroke, points: points.into_iter().map(|(x, y)| (x, y.into())).collect() });
         self
     }
 
     pub fn draw(&self) -> Drawing {
-        let points = || self.series.iter().flat_map(|series| &series.2);
+        let points = || self.series.iter().flat_map(|series| &series.points);
         let across = Axis::around(&points().map(|point| point.0).collect::<Vec<_>>(), ACROSS);
         let heights: Vec<f64> =
             points().flat_map(|point| point.1.reach()).chain(self.from_zero.then_some(0.0)).collect();
@@ -105,15 +109,11 @@ impl Plot {
         let mut canvas = Canvas::default();
         up.draw_beside(&mut canvas, ACROSS, &self.y_name);
         across.draw_below(&mut canvas, UP.0, &self.x_name);
-        for (key, stroke, points) in &self.series {
+        for Series { key, stroke, points } in &self.series {
             let pixels: Vec<Pixel> = points.iter().map(|(x, y)| (across.pixel(*x), up.pixel(y.middle))).collect();
             match stroke {
                 Stroke::Line => canvas.line(&pixels, key.colour, 1.6, ""),
                 Stroke::Reference => canvas.line(&pixels, key.colour, 1.6, DASHED),
-                Stroke::Steps => {
-                    let corners = pixels.windows(2).flat_map(|pair| [pair[0], (pair[1].0, pair[0].1)]);
-                    canvas.line(&corners.chain(pixels.last().copied()).collect::<Vec<_>>(), key.colour, 1.6, "");
-                }
                 Stroke::Dots => {}
             }
             let shape = key.shape.filter(|_| *stroke == Stroke::Dots || points.len() <= MOST_MARKERS);
@@ -122,7 +122,7 @@ impl Plot {
                 shape.into_iter().for_each(|shape| canvas.mark(pixel, shape, key.colour, 3.0, ""));
             }
         }
-        canvas.finish(&self.title, &self.series.iter().map(|series| series.0.clone()).collect::<Vec<_>>(), SIZE)
+        canvas.finish(&self.title, &self.series.iter().map(|series| series.key.clone()).collect::<Vec<_>>(), SIZE)
     }
 }
 

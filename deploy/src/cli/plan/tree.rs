@@ -67,7 +67,11 @@ impl Args {
             return Err(BadInput::new(format!("{method} has no alpha")).help("use --method bat or last").into());
         }
         let overrides = Overrides { seed: self.options.seed, ..Overrides::default() };
-        let scenario = Scenario::open(Some(&self.scenario), &overrides)?;
+        let mut loaded = Scenario::load(&self.scenario, &overrides)?;
+        // The search has a seed of its own, so the scenario's matters only if it placed the sensors.
+        loaded.drew_seed &= loaded.is_scattered;
+        loaded.print_notes();
+        let scenario = loaded.scenario;
         let refuse = |cause: &str| BadInput::new(format!("{}: {cause}", self.scenario.display()));
         if scenario.nodes().any(|node| scenario.antenna(node).place.is_none()) {
             let refusal = refuse("a link weighs its length, and these sensors have no positions");
