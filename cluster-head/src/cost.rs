@@ -31,7 +31,7 @@ pub fn costs(sensors: &[Supply<'_>], count: usize) -> Vec<f64> {
             steps.extend([(run.start, rounds), (run.end, -rounds)]);
         }
     }
-    steps.sort_by_key(|&(point, _)| point);
+    radsort::sort_by_key(&mut steps, |&(point, _)| point);
     // Each step's value becomes the sum of 1 / energy over all the points before it.
     let (mut behind, mut sum, mut from) = (0.0_f64, 0.0, 0);
     for (point, value) in &mut steps {

@@ -47,7 +47,8 @@ impl CoverProblem {
     pub fn new(candidates: &[&Footprint], given: &[&Footprint], need: u64) -> Self {
         let mut problem = Self { by_sensor: vec![Vec::new(); candidates.len()], ..Self::default() };
         let (edges, order) = sorted_edges(candidates.iter().chain(given).copied());
-        let mut known = HashMap::<u64, u32, BuildHasherDefault<Unhashed>>::default();
+        let hasher = BuildHasherDefault::<Unhashed>::default();
+        let mut known = HashMap::<u64, u32, _>::with_capacity_and_hasher((edges.len() / 4).min(4096), hasher);
         let mut open: Vec<Share> = Vec::new();
         let (mut signature, mut offered, mut supplied, mut from) = (0, 0, 0, 0);
         for key in order {
@@ -142,8 +143,9 @@ impl CoverProblem {
 }
 
 /// Every edge, and their order as `point << 32 | index`: plain numbers sort fastest.
-fn sorted_edges<'a>(footprints: impl Iterator<Item = &'a Footprint>) -> (Vec<Edge>, Vec<u64>) {
-    let (mut edges, mut order) = (Vec::new(), Vec::new());
+fn sorted_edges<'a>(footprints: impl Iterator<Item = &'a Footprint> + Clone) -> (Vec<Edge>, Vec<u64>) {
+    let count = footprints.clone().map(|footprint| 2 * footprint.runs().len()).sum();
+    let (mut edges, mut order) = (Vec::with_capacity(count), Vec::with_capacity(count));
     for (sensor, footprint) in (0..).zip(footprints) {
         for run in footprint.runs() {
             for (at, opens) in [(run.start, true), (run.end, false)] {
@@ -152,7 +154,7 @@ fn sorted_edges<'a>(footprints: impl Iterator<Item = &'a Footprint>) -> (Vec<Edg
             }
         }
     }
-    order.sort_unstable();
+    radsort::sort_by_key(&mut order, |key| (key >> 32) as u32);
     (edges, order)
 }
 
