@@ -10,6 +10,8 @@ mod intake;
 mod neighbourhood;
 mod outputs;
 mod price;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 

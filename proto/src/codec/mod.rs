@@ -1,5 +1,8 @@
 //! Frames and messages as bytes: a version, then bincode. Nothing else knows the encoding.
 
+#[cfg(test)]
+mod tests;
+
 use std::fmt;
 use std::marker::PhantomData;
 

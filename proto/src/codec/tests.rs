@@ -1,0 +1,174 @@
+use rand::Rng;
+
+use super::*;
+use crate::coverage::Sight;
+use crate::message::*;
+use crate::random::stream;
+use crate::reading::Aggregate;
+use crate::units::{Antenna, Joules, Metres, NodeId, Point, Round};
+
+/// A line of hex for each of `frames`, as wire version 1 has it. Never rewrite it: a change is a new version.
+const VERSION_1: &str = include_str!("../../fixtures/1/frames.hex");
+
+fn profile() -> Profile {
+    let antenna = Antenna { place: Some(Point { x: 12.5, y: -3.0 }), range: Some(Metres(28.0)) };
+    Profile { id: NodeId(300), antenna, sight: Sight::Range(Metres(14.0)), energy: 41.5, edition: 7 }
+}
+
+fn hello(stage: Stage, need: Need) -> Message {
+    let stamp = Stamp { boot: 2, count: 900 };
+    Message::Hello(Hello {
+        boot: 3,
+        clock: Some(Moment(409_700)),
+        pulse: Some(Pulse { stamp, epoch: Round(90), stage, need }),
+        route: Some(Route { stamp, cost: 2.5, hops: 2, parent: NodeId(4), firm: true }),
+        cluster: Some(NodeId(300)),
+        cost: Some(196.0),
+        leaving: false,
+        profile: Some(Box::new(profile())),
+        hears: vec![(NodeId(4), 250)],
+    })
+}
+
+/// Every kind of message, with every kind of stage, need, advice, notice, news and order.
+fn messages() -> Vec<Message> {
+    let (epoch, id, note) = (Round(90), NodeId(5), Note::from(&profile()));
+    let bounds = Bounds::around(Point { x: 1.0, y: 2.0 }, Metres(14.0));
+    let flood = |notice| Message::Flood(Flood { origin: id, serial: 77, hops: 1, bounds, notice });
+    let orders = vec![
+        Order::Serve { epoch, parent: Some(id) },
+        Order::Rest { epoch },
+        Order::Wake,
+        Order::Retire,
+        Order::Confirm { boot: 1, first: 10, count: 2 },
+        Order::Describe,
+    ];
+    let answer = |advice, orders| Message::Answer(Answer { clock: Moment(5), cluster: Some(id), advice, serial: 1, orders });
+    let (profiles, awake, planned) = (vec![profile()], vec![id], vec![NodeId(300)]);
+    let brief = Brief { serial: 9, bounds: Some(bounds), profiles, awake, epoch: Some(epoch), planned, lacking: true };
+    let readings = vec![RawReading { round: epoch, channel: 1, value: 19.25 }];
+    let news = vec![
+        News::Card(Box::new(Card { profile: profile(), name: "süd 7".into(), battery: Joules(60.0), dropped: 1, failed: 2 })),
+        News::Patch(Patch { serial: 4, host: note, cluster: Some(id), wards: vec![note] }),
+        News::Links { sensor: id, hears: vec![(NodeId(0), 125)] },
+        News::Plan { head: id, epoch, pass: 3, sensors: vec![id] },
+        News::Hole { sensor: id, empty: true },
+        News::Woke { head: id, sensor: NodeId(6) },
+    ];
+    let present = vec![Presence { id, parent: NodeId::SINK, head: true, serving: false, patch: 4 }];
+    vec![
+        hello(Stage::Waiting, Need::Rally),
+        hello(Stage::Planning { pass: 3, price: 1.5e-9 }, Need::Short),
+        hello(Stage::Committed { pass: 3, switch: Round(104) }, Need::Search),
+        hello(Stage::Released, Need::Met),
+        Message::Probe,
+        Message::Claim { cost: 196.0, settled: true },
+        Message::Seek(Moment(4096)),
+        Message::Offer(Offer { profile: Profile { sight: Sight::Listed(vec![1, 400]), ..profile() }, led: true, adrift: false }),
+        Message::Poll(Poll { profile: Some(Box::new(profile())), heard: 1, bridge: true }),
+        answer(Advice::Stay, orders),
+        answer(Advice::Seek, Vec::new()),
+        answer(Advice::Leave, Vec::new()),
+        answer(Advice::Introduce, Vec::new()),
+        Message::Enrol(Enrolment { host: profile(), wards: vec![profile()] }),
+        flood(Notice::Head),
+        flood(Notice::Hole(profile())),
+        flood(Notice::Woke { sensor: profile(), lost: id, wanted: 120 }),
+        Message::Mail(Mail { from: id, to: NodeId(6), hops: 2, brief }),
+        Message::Readings(Readings {
+            boot: 1,
+            aggregates: vec![(epoch, 0, Aggregate::of(20.5))],
+            raw: vec![RawBatch { sensor: id, boot: 1, first: 10, readings }],
+        }),
+        Message::Report(Report { present, news }),
+        Message::Down(vec![Parcel { path: vec![id], to: NodeId(6), order: Order::Wake }]),
+    ]
+}
+
+fn frames() -> Vec<Frame> {
+    let ticket = Ticket { boot: 2, number: 70_000 };
+    let part = Part { ticket, index: 1, count: 3, sure: true, data: false, bytes: vec![1, 2, 3] };
+    let others = [Frame::Sure(ticket, Message::Probe), Frame::Part(part), Frame::Ack { ticket, data: true }];
+    messages().into_iter().map(Frame::Once).chain(others).collect()
+}
+
+fn bytes_of(frame: &Frame) -> Vec<u8> {
+    encode(&match frame {
+        Frame::Once(message) => Frame::Once(message),
+        Frame::Sure(ticket, message) => Frame::Sure(*ticket, message),
+        Frame::Part(part) => Frame::Part(part.clone()),
+        &Frame::Ack { ticket, data } => Frame::Ack { ticket, data },
+    })
+}
+
+#[test]
+fn every_kind_of_frame_is_read_and_written_as_version_one_fixed_it() {
+    let hex = |frame| bytes_of(frame).iter().map(|byte| format!("{byte:02x}")).collect::<String>() + "\n";
+    assert_eq!(frames().iter().map(hex).collect::<String>(), VERSION_1.replace('\r', ""));
+    for (line, frame) in VERSION_1.lines().zip(frames()) {
+        let bytes: Vec<u8> = (0..line.len()).step_by(2).map(|at| u8::from_str_radix(&line[at..at + 2], 16).unwrap()).collect();
+        assert_eq!(decode(&bytes), Ok(frame));
+    }
+}
+
+#[test]
+fn another_version_a_cut_frame_and_a_padded_one_are_refused() {
+    for bytes in frames().iter().map(bytes_of) {
+        assert_eq!(decode(&[&[2], &bytes[1..]].concat()), Err(Refusal::Version(2)));
+        assert_eq!(decode(&[&bytes[..], &[0]].concat()), Err(Refusal::Malformed));
+        (0..bytes.len()).for_each(|cut| assert_eq!(decode(&bytes[..cut]), Err(Refusal::Malformed)));
+    }
+}
+
+#[test]
+fn numbers_that_no_node_could_mean_are_refused() {
+    let nowhere = Antenna { place: Some(Point { x: f64::NAN, y: 0.0 }), range: None };
+    let offer = |profile| Message::Offer(Offer { profile, led: true, adrift: false });
+    for message in [
+        Message::Claim { cost: f32::NAN, settled: true },
+        hello(Stage::Planning { pass: 1, price: -1.0 }, Need::Met),
+        offer(Profile { antenna: nowhere, ..profile() }),
+        offer(Profile { energy: f32::INFINITY, ..profile() }),
+    ] {
+        assert_eq!(decode(&encode(&Frame::Once(&message))), Err(Refusal::Malformed));
+    }
+}
+
+#[test]
+fn a_list_that_claims_more_than_came_is_refused() {
+    let mut bytes = encode(&Frame::Once(&Message::Down(Vec::new())));
+    bytes.pop();
+    bytes.extend([253, 255, 255, 255, 255, 255, 255, 255, 127]);
+    assert_eq!(decode(&bytes), Err(Refusal::Malformed));
+}
+
+#[test]
+fn the_fullest_part_fits_a_datagram() {
+    let ticket = Ticket { boot: u32::MAX, number: u64::MAX };
+    let (index, count, bytes) = (MAX_PARTS as u16 - 1, MAX_PARTS as u16, vec![255; PART_BYTES]);
+    let part = Frame::Part(Part { ticket, index, count, sure: true, data: true, bytes });
+    assert_eq!(decode(&bytes_of(&part)), Ok(part));
+}
+
+#[test]
+fn whatever_a_mangled_frame_decodes_to_survives_another_round_trip() {
+    let (mut rng, originals) = (stream(1, "mangling", 0), frames().iter().map(bytes_of).collect::<Vec<_>>());
+    let mut decoded = 0;
+    for _ in 0..200_000 {
+        let mut bytes = originals[rng.random_range(0..originals.len())].clone();
+        for _ in 0..rng.random_range(1..4) {
+            let at = rng.random_range(0..bytes.len());
+            match rng.random_range(0..6) {
+                0 => bytes.insert(at, rng.random()),
+                1 if bytes.len() > 1 => drop(bytes.remove(at)),
+                2 => bytes[at] = rng.random_range(250..=255),
+                _ => bytes[at] = rng.random(),
+            }
+        }
+        if let Ok(frame) = decode(&bytes) {
+            decoded += 1;
+            assert_eq!(decode(&bytes_of(&frame)), Ok(frame));
+        }
+    }
+    assert!(decoded > 10_000, "only {decoded} got past the decoder");
+}

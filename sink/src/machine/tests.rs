@@ -1,0 +1,142 @@
+//! The two state machines under hostile bytes, and the sink beside a store that fails.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use rand::Rng;
+use wakefield_node::sensor::{Sensor, SensorEffect};
+use wakefield_proto::coverage::{Grid, Points, Sight, Watch};
+use wakefield_proto::energy::EnergyModel;
+use wakefield_proto::setup::{Channel, Rules, SensorSetup, SensorSpec};
+use wakefield_proto::units::{Joules, Metres, Point};
+
+use super::*;
+
+const HOP: Time = Time::rounds(0.001);
+
+/// Ten sensors that all hear each other, and whatever the sink has stored.
+struct Bench {
+    sink: Sink,
+    sensors: Vec<Sensor>,
+    alarms: Vec<Time>,
+    air: VecDeque<(Time, NodeId, Option<NodeId>, Vec<u8>)>,
+    disk_works: bool,
+    raw: BTreeSet<(Arc<str>, Round)>,
+    aggregated: u32,
+}
+
+impl Bench {
+    fn new(policy: Policy, measured_links: bool) -> Self {
+        let grid = Grid { origin: Point::default(), step: Metres(2.0), columns: 10, rows: 10 };
+        let watch = Watch { points: Points::Grid(grid), detection: None, k: 1, goal: 0.9 };
+        let channels = [true, false].map(|aggregate| Channel { name: aggregate.to_string(), every: 1, aggregate }).into();
+        let rules = Arc::new(Rules { policy, watch, energy: EnergyModel::default(), channels, measured_links });
+        let sensor = |index: usize| {
+            let place = Some(Point { x: (index * 7 % 20) as f64, y: (index * 2) as f64 });
+            let (antenna, sight) = (Antenna { place, range: Some(Metres(40.0)) }, Sight::Range(Metres(11.0)));
+            let spec = SensorSpec { name: format!("s{index}"), antenna, sight, battery: Joules(60.0) };
+            Sensor::new(SensorSetup { id: NodeId::of_sensor(index), spec, rules: rules.clone(), seed: 1 }, None)
+        };
+        Self {
+            sensors: (0..10).map(sensor).collect(),
+            sink: Sink::new(SinkSetup { place: Some(Point::default()), rules, seed: 1 }, None),
+            alarms: vec![Time::ZERO; 11],
+            air: VecDeque::new(),
+            disk_works: true,
+            raw: BTreeSet::new(),
+            aggregated: 0,
+        }
+    }
+
+    /// Runs until this round. Each datagram is followed by whatever `forge` makes of it.
+    fn run(&mut self, until: f64, mut forge: impl FnMut(&[u8]) -> Option<Vec<u8>>) {
+        loop {
+            let (alarm, node) = self.alarms.iter().copied().zip(0..).min().unwrap();
+            if let Some((now, from, to, bytes)) = self.air.pop_front_if(|(arrival, ..)| *arrival <= alarm) {
+                for bytes in [Some(bytes.clone()), forge(&bytes)].iter().flatten() {
+                    match to {
+                        Some(to) if to.0 <= 10 => self.feed(now, to, Input::Datagram { from, bytes }),
+                        Some(_) => {}
+                        None => (0..=10).for_each(|to| self.feed(now, NodeId(to), Input::Beacon { from, bytes })),
+                    }
+                }
+            } else if alarm < Time::rounds(until) {
+                self.feed(alarm, NodeId(node), Input::Tick);
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn feed(&mut self, now: Time, node: NodeId, input: Input<'_>) {
+        let wake = match node.sensor_index() {
+            Some(index) => drive(&mut self.sensors[index], (now, node, input), &mut self.air, |sensor, effect| {
+                if let SensorEffect::Sample { round, channel } = effect {
+                    sensor.sampled(now, round, channel, Some(1.0));
+                }
+            }),
+            None => drive(&mut self.sink, (now, node, input), &mut self.air, |sink, effect| {
+                if let SinkEffect::Store(batch) = effect {
+                    if self.disk_works {
+                        self.raw.extend(batch.readings.into_iter().map(|reading| (reading.sensor, reading.round)));
+                        let counts = batch.aggregates.iter().map(|(.., aggregate)| aggregate.count);
+                        self.aggregated = counts.fold(self.aggregated, u32::saturating_add);
+                    }
+                    sink.stored(now, self.disk_works);
+                }
+            }),
+        };
+        self.alarms[node.0 as usize] = wake.max(now + Time(1));
+    }
+}
+
+fn drive<M: Machine>(
+    machine: &mut M,
+    (now, node, input): (Time, NodeId, Input<'_>),
+    air: &mut VecDeque<(Time, NodeId, Option<NodeId>, Vec<u8>)>,
+    mut serve: impl FnMut(&mut M, M::Effect),
+) -> Time {
+    machine.handle(now, input);
+    loop {
+        match machine.poll() {
+            Output::Datagram { to, bytes } => air.push_back((now + HOP, node, Some(to), bytes)),
+            Output::Beacon { bytes } => air.push_back((now + HOP, node, None, bytes)),
+            Output::Effect(effect) => serve(machine, effect),
+            Output::WakeAt(time) => return time,
+        }
+    }
+}
+
+#[test]
+fn mangled_copies_of_real_traffic_panic_no_node_and_overdraw_no_battery() {
+    for seed in 0..30 {
+        let (mut bench, mut rng) = (Bench::new(Policy::ALL[seed % 5], seed % 3 == 0), stream(seed as u64, "forgery", 0));
+        bench.run((seed % 16) as f64, |_| None);
+        bench.run(30.0, |bytes| {
+            let (mut copy, at) = (bytes.to_vec(), rng.random_range(1..bytes.len()));
+            // Another ticket, or the copy would be dropped unread as a duplicate.
+            copy[2] ^= u8::from(copy[1] == 1) << 6;
+            match rng.random_range(0..12) {
+                0 => copy[at] = rng.random(),
+                1 => drop(copy.splice(at..=at, [252, 255, 255, 255, 255])),
+                2 => drop(copy.splice(at..=at, [253, 255, 255, 255, 255, 255, 255, 255, 255])),
+                _ => return None,
+            }
+            Some(copy)
+        });
+        for state in bench.sensors.iter().map(Sensor::state) {
+            assert!(state.energy_left.0 >= 0.0 && ((state.energy_left + state.spent.total()).0 - 60.0).abs() < 1e-6);
+        }
+    }
+}
+
+#[test]
+fn what_the_store_failed_to_take_is_stored_once_it_works_again() {
+    let mut bench = Bench::new(Policy::Ecss, false);
+    for (until, disk_works) in [(20.0, true), (60.0, false), (80.0, true)] {
+        bench.disk_works = disk_works;
+        bench.run(until, |_| None);
+    }
+    let taken: u64 = bench.sensors.iter().map(|sensor| sensor.state().taken).sum();
+    assert_eq!((bench.raw.len() as u64, u64::from(bench.aggregated)), (taken / 2, taken / 2));
+}
