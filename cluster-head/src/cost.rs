@@ -2,8 +2,11 @@
 
 use wakefield_proto::coverage::{FULL_GAIN, Footprint};
 
-/// How steeply cost rises as the energy behind a sensor's points runs low.
-const SCARCITY_POWER: f64 = 1.3;
+/// How steeply cost rises with scarcity. Less strands energy in the middle of a field once its corners
+/// are spent; more keeps too many sensors awake to spare the corners.
+const SCARCITY_POWER: f64 = 1.1;
+/// Below any real scarcity, so that a sensor which sees nothing still costs something.
+const LEAST_SCARCITY: f64 = 1e-20;
 /// Added to a battery's rounds, so that the last of a battery is dear but still gets used.
 const CUSHION_ROUNDS: f64 = 50.0;
 /// A sensor with fewer rounds left would be empty before another epoch could be planned.
@@ -21,7 +24,8 @@ pub struct Supply<'a> {
 /// The cost of each of the first `count` sensors. The others only add to the energy behind each point.
 ///
 /// Cost falls with a sensor's own energy, and rises with its scarcity: the mean, over its points,
-/// of one over all the energy left to cover that point.
+/// of one over the square of all the energy left to cover that point. The square lets a sensor's few
+/// scarcest points count for more than its many rich ones.
 pub fn costs(sensors: &[Supply<'_>], count: usize) -> Vec<f64> {
     // The energy behind a point changes only where some footprint's run starts or ends.
     let mut steps: Vec<(u32, f64)> = Vec::new();
@@ -32,11 +36,11 @@ pub fn costs(sensors: &[Supply<'_>], count: usize) -> Vec<f64> {
         }
     }
     radsort::sort_by_key(&mut steps, |&(point, _)| point);
-    // Each step's value becomes the sum of 1 / energy over all the points before it.
+    // Each step's value becomes the sum of 1 / energy² over all the points before it.
     let (mut behind, mut sum, mut from) = (0.0_f64, 0.0, 0);
     for (point, value) in &mut steps {
         if behind > 1e-3 {
-            sum += f64::from(*point - from) / behind.max(1.0);
+            sum += f64::from(*point - from) / behind.max(1.0).powi(2);
         }
         (behind, from) = (behind + *value, *point);
         *value = sum;
@@ -48,7 +52,7 @@ pub fn costs(sensors: &[Supply<'_>], count: usize) -> Vec<f64> {
             let weight = share(run.gain);
             (scarce + weight * (before(run.end) - before(run.start)), seen + weight * f64::from(run.end - run.start))
         });
-        let scarcity = if seen > 0.0 { (scarce / seen).max(1e-12) } else { 1e-12 };
+        let scarcity = if seen > 0.0 { (scarce / seen).max(LEAST_SCARCITY) } else { LEAST_SCARCITY };
         let frailty = (EPOCH_ROUNDS / sensor.rounds.max(1.0)).max(1.0).powi(2);
         frailty * scarcity.powf(SCARCITY_POWER) / (sensor.rounds + CUSHION_ROUNDS)
     };
@@ -79,7 +83,7 @@ mod tests {
     #[test]
     fn the_only_sensor_of_a_point_costs_more_than_one_of_many() {
         let costs = costs_of(&[(&[1], 500.0), (&[7], 500.0), (&[7], 500.0), (&[], 500.0)]);
-        assert!((costs[0] / costs[1] - 2_f64.powf(SCARCITY_POWER)).abs() < 1e-9);
+        assert!((costs[0] / costs[1] - 4_f64.powf(SCARCITY_POWER)).abs() < 1e-9);
         assert!(costs[3] > 0.0 && costs[3] < costs[1]);
     }
 }

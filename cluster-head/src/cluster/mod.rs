@@ -45,6 +45,8 @@ pub struct Cluster {
     retired: BTreeSet<NodeId>,
     peers: BTreeMap<NodeId, Peer>,
     plans: Plans,
+    /// Holes that none of its present sleepers can help with.
+    unmendable: BTreeSet<NodeId>,
     /// Something has changed that peers may need to be told.
     news: bool,
 }
@@ -67,6 +69,7 @@ impl Cluster {
             retired: BTreeSet::new(),
             peers: BTreeMap::new(),
             plans: Plans::default(),
+            unmendable: BTreeSet::new(),
             news: false,
         }
     }
@@ -80,6 +83,7 @@ impl Cluster {
         let member = Member { wards: enrolment.wards.iter().map(|ward| ward.id).collect(), enrolled: self.round };
         self.members.insert(enrolment.host.id, member);
         enrolment.wards.into_iter().chain([enrolment.host]).for_each(|profile| self.learn(profile));
+        self.unmendable.clear();
         self.news = true;
     }
 
@@ -97,6 +101,7 @@ impl Cluster {
 
     /// A sensor has gone silent, or is about to: what other heads said of it no longer holds.
     pub fn lose(&mut self, id: NodeId) {
+        self.unmendable.remove(&id);
         self.peers.values_mut().for_each(|peer| peer.lose(id));
         self.peers.entry(id).and_modify(Peer::depose);
     }

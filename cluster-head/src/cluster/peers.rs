@@ -7,8 +7,8 @@ use wakefield_proto::units::{NodeId, Round};
 
 use super::Cluster;
 
-/// Rounds of silence after which another head is forgotten. Heads announce themselves far more often.
-const PEER_MEMORY: u32 = 56;
+/// Rounds of silence after which another head is forgotten. Heads announce themselves sooner.
+const PEER_MEMORY: u32 = 64;
 /// Rounds after which the profile of a sensor that nobody lists is forgotten.
 const PROFILE_MEMORY: u32 = 256;
 

@@ -20,7 +20,7 @@ const ROUNDS_TO_SWITCH: f64 = 12.0;
 /// A head that has not planned by this pass is taken not to be planning at all.
 const LAST_LATE_PASS: u8 = 2;
 /// Restarts of the local search in each pass.
-const SHAKES: usize = 4;
+const SHAKES: usize = 2;
 
 /// The head's plans for one epoch.
 #[derive(Debug, Default)]

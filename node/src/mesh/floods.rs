@@ -16,7 +16,7 @@ const HESITATION: Time = Time::rounds(0.012);
 /// In a crowd, a node that has heard this many copies adds nothing by sending another.
 const ENOUGH_COPIES: u8 = 3;
 const FLOOD_MEMORY: Time = Time::rounds(4.0);
-/// Heads announce themselves more than twice in this time.
+/// Heads announce themselves again within this time.
 const WAY_MEMORY: Time = Time::rounds(64.0);
 const MAX_REMEMBERED: usize = 4096;
 

@@ -11,6 +11,8 @@ use crate::mesh::{Heard, Peer, Say};
 /// Polls begin at this phase, after heads have had their turn at any hole, and spread over a tenth of a round.
 const POLL_PHASE: Time = Time::rounds(0.38);
 const POLL_SPREAD: Time = Time::rounds(0.1);
+/// Those advised to look around all do so at this phase, so that one offer from each host answers them all.
+const SEEK_PHASE: Time = Time::rounds(0.5);
 const POLL_WAIT: Time = Time::rounds(0.04);
 const POLL_TRIES: u8 = 4;
 /// How long it listens after each seek, in rounds, when its host has failed it.
@@ -45,8 +47,16 @@ struct Host {
 #[derive(Debug)]
 enum Activity {
     Dozing,
-    Polling { tries: u8 },
-    Seeking { since: Time, windows: &'static [f64], offers: Vec<Offer> },
+    Polling {
+        tries: u8,
+    },
+    /// Dozing, with a seek still to come in this round.
+    Restless,
+    Seeking {
+        since: Time,
+        windows: &'static [f64],
+        offers: Vec<Offer>,
+    },
 }
 
 #[derive(Debug)]
@@ -112,6 +122,7 @@ impl Sleeper {
             Activity::Dozing => self.rouse(now, body),
             Activity::Polling { tries } if tries < POLL_TRIES => self.poll(now, body, tries),
             Activity::Polling { .. } => self.lose_host(now, body),
+            Activity::Restless => self.begin_seek(now, body, ROUTINE),
             Activity::Seeking { ref offers, windows: [_, rest @ ..], .. } if offers.is_empty() && !rest.is_empty() => {
                 self.stop_listening(now, body);
                 self.seek(now, body, rest);
@@ -149,7 +160,7 @@ impl Sleeper {
         let alone = round.0.abs_diff(self.hosted.0);
         match self.host {
             Some(_) => self.poll(now, body, 0),
-            None if alone <= 1 || self.doubt.is_some() => self.begin_seek(now, body, ROUTINE),
+            None if alone <= 1 || self.doubt.is_some() => self.seek_with_the_others(body),
             None if alone.is_multiple_of(VIGIL_EVERY) => self.begin_seek(now, body, VIGIL),
             None if alone.is_multiple_of(DORMANT_EVERY) => self.begin_seek(now, body, GLANCE),
             None => {}
@@ -174,7 +185,10 @@ impl Sleeper {
         let Some(host) = &mut self.host else { return };
         if answer.advice == Advice::Introduce {
             host.edition = None;
-            return if tries < POLL_TRIES { self.poll(now, body, tries) } else { () };
+            if tries < POLL_TRIES {
+                self.poll(now, body, tries);
+            }
+            return;
         }
         body.radio.note_exchange(tries > 1);
         body.hear_time(now, answer.clock, Say::All);
@@ -199,7 +213,7 @@ impl Sleeper {
             body.radio.send_once(peer, &Message::Readings(Readings { raw, ..Readings::default() }));
         }
         if (answer.advice != Advice::Stay || self.doubt.is_some()) && self.seeks == 0 && self.summons.is_empty() {
-            self.begin_seek(now, body, ROUTINE);
+            self.seek_with_the_others(body);
         }
     }
 
@@ -213,6 +227,10 @@ impl Sleeper {
         if self.seeks < 2 {
             self.begin_seek(now, body, if host.leaving { ROUTINE } else { URGENT });
         }
+    }
+
+    fn seek_with_the_others(&mut self, body: &Body) {
+        (self.activity, self.timeout) = (Activity::Restless, body.clock.at(SEEK_PHASE));
     }
 
     fn begin_seek(&mut self, now: Time, body: &mut Body, windows: &'static [f64]) {

@@ -43,12 +43,19 @@ fn messages() -> Vec<Message> {
         Order::Confirm { boot: 1, first: 10, count: 2 },
         Order::Describe,
     ];
-    let answer = |advice, orders| Message::Answer(Answer { clock: Moment(5), cluster: Some(id), advice, serial: 1, orders });
+    let answer =
+        |advice, orders| Message::Answer(Answer { clock: Moment(5), cluster: Some(id), advice, serial: 1, orders });
     let (profiles, awake, planned) = (vec![profile()], vec![id], vec![NodeId(300)]);
     let brief = Brief { serial: 9, bounds: Some(bounds), profiles, awake, epoch: Some(epoch), planned, lacking: true };
     let readings = vec![RawReading { round: epoch, channel: 1, value: 19.25 }];
     let news = vec![
-        News::Card(Box::new(Card { profile: profile(), name: "süd 7".into(), battery: Joules(60.0), dropped: 1, failed: 2 })),
+        News::Card(Box::new(Card {
+            profile: profile(),
+            name: "süd 7".into(),
+            battery: Joules(60.0),
+            dropped: 1,
+            failed: 2,
+        })),
         News::Patch(Patch { serial: 4, host: note, cluster: Some(id), wards: vec![note] }),
         News::Links { sensor: id, hears: vec![(NodeId(0), 125)] },
         News::Plan { head: id, epoch, pass: 3, sensors: vec![id] },
@@ -64,7 +71,11 @@ fn messages() -> Vec<Message> {
         Message::Probe,
         Message::Claim { cost: 196.0, settled: true },
         Message::Seek(Moment(4096)),
-        Message::Offer(Offer { profile: Profile { sight: Sight::Listed(vec![1, 400]), ..profile() }, led: true, adrift: false }),
+        Message::Offer(Offer {
+            profile: Profile { sight: Sight::Listed(vec![1, 400]), ..profile() },
+            led: true,
+            adrift: false,
+        }),
         Message::Poll(Poll { profile: Some(Box::new(profile())), heard: 1, bridge: true }),
         answer(Advice::Stay, orders),
         answer(Advice::Seek, Vec::new()),
@@ -106,7 +117,8 @@ fn every_kind_of_frame_is_read_and_written_as_version_one_fixed_it() {
     let hex = |frame| bytes_of(frame).iter().map(|byte| format!("{byte:02x}")).collect::<String>() + "\n";
     assert_eq!(frames().iter().map(hex).collect::<String>(), VERSION_1.replace('\r', ""));
     for (line, frame) in VERSION_1.lines().zip(frames()) {
-        let bytes: Vec<u8> = (0..line.len()).step_by(2).map(|at| u8::from_str_radix(&line[at..at + 2], 16).unwrap()).collect();
+        let bytes: Vec<u8> =
+            (0..line.len()).step_by(2).map(|at| u8::from_str_radix(&line[at..at + 2], 16).unwrap()).collect();
         assert_eq!(decode(&bytes), Ok(frame));
     }
 }

@@ -19,7 +19,7 @@ const LEAST_STEP: f64 = 0.05;
 const GREATEST_STEP: f64 = 1.6;
 /// At the first price, a sensor pays for itself by adding this share of its sight.
 const FIRST_MERIT: f64 = 0.35;
-const PRICE_LIMITS: (f64, f64) = (1e-30, 1e6);
+const PRICE_LIMITS: (f64, f64) = (1e-36, 1e6);
 
 /// One pass's plans, with the relays that they need.
 #[derive(Clone, Debug)]

@@ -29,7 +29,8 @@ impl Bench {
     fn new(policy: Policy, measured_links: bool) -> Self {
         let grid = Grid { origin: Point::default(), step: Metres(2.0), columns: 10, rows: 10 };
         let watch = Watch { points: Points::Grid(grid), detection: None, k: 1, goal: 0.9 };
-        let channels = [true, false].map(|aggregate| Channel { name: aggregate.to_string(), every: 1, aggregate }).into();
+        let channels =
+            [true, false].map(|aggregate| Channel { name: aggregate.to_string(), every: 1, aggregate }).into();
         let rules = Arc::new(Rules { policy, watch, energy: EnergyModel::default(), channels, measured_links });
         let sensor = |index: usize| {
             let place = Some(Point { x: (index * 7 % 20) as f64, y: (index * 2) as f64 });
@@ -110,7 +111,8 @@ fn drive<M: Machine>(
 #[test]
 fn mangled_copies_of_real_traffic_panic_no_node_and_overdraw_no_battery() {
     for seed in 0..30 {
-        let (mut bench, mut rng) = (Bench::new(Policy::ALL[seed % 5], seed % 3 == 0), stream(seed as u64, "forgery", 0));
+        let (mut bench, mut rng) =
+            (Bench::new(Policy::ALL[seed % 5], seed % 3 == 0), stream(seed as u64, "forgery", 0));
         bench.run((seed % 16) as f64, |_| None);
         bench.run(30.0, |bytes| {
             let (mut copy, at) = (bytes.to_vec(), rng.random_range(1..bytes.len()));

@@ -12,7 +12,7 @@ use super::timers::Timer;
 use super::{Awake, Body};
 
 /// Rounds between a head's announcements, on clean links and on lossy ones.
-const ANNOUNCE_EVERY: [u32; 2] = [24, 4];
+const ANNOUNCE_EVERY: [u32; 2] = [48, 4];
 /// A head waits this long times what its best sleeper lacks in merit, so that the best placed wakes first.
 const MEND_SPREAD: Time = Time::rounds(0.04);
 const MEND_LEAST: Time = Time::rounds(0.004);
@@ -143,7 +143,8 @@ impl Awake {
     /// Sets its turn at the open holes: the sooner, the better its best sleeper.
     pub(super) fn consider_mending(&mut self, now: Time) {
         let wait = |repair: Repair| now + MEND_LEAST + Time((MEND_SPREAD.0 as f64 * (1.0 - repair.merit)) as u64);
-        self.timers.set(Timer::Mend, self.repair().map_or(Time::NEVER, wait));
+        let turn = self.repair().map_or(Time::NEVER, wait);
+        self.timers.set(Timer::Mend, turn);
     }
 
     pub(super) fn mend(&mut self, now: Time, body: &mut Body) {
@@ -153,8 +154,8 @@ impl Awake {
     }
 
     /// A head that was elected in this round has not been briefed yet, and would wake too many.
-    fn repair(&self) -> Option<Repair> {
-        match &self.role {
+    fn repair(&mut self) -> Option<Repair> {
+        match &mut self.role {
             Role::Head(head) if head.age > 0 && self.holes.want_mending() => head.cluster.repair(&self.holes),
             _ => None,
         }
