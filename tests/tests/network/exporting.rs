@@ -26,7 +26,7 @@ fn the_export_holds_every_reading_that_the_summary_counts() {
     let (desk, summary) = simulated();
     for words in ["export run", "export run/readings.db --follow"] {
         let table = String::from_utf8(wakefield(&desk, words).stdout).unwrap();
-        let count = |row: &str| row.split(',').nth(5).unwrap().parse().unwrap_or(1);
+        let count = |row: &str| row.split(',').nth(5).unwrap().parse::<u64>().unwrap_or(1);
         assert_eq!(table.lines().skip(1).map(count).sum::<u64>(), summary["readings"]["delivered"]);
         assert!(table.contains(",'=1+1,"));
     }

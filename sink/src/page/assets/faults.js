@@ -48,8 +48,8 @@ export class Faults {
     write(byId("faults-hint"), locked ? "Open the address that Wakefield printed, or give the secret here." : hint);
     byId("field-actions").replaceChildren(
       ...this.button("partition", "Cut off a region", (button) => this.cutRegion(button)),
-      ...this.button("loss", `Lose ${LOSS * 100}% of traffic`, () => this.inject({ loss: { share: LOSS } })),
-      ...this.button("heal", "End all faults", () => this.post("api/heal", {})),
+      ...this.button("loss", `Lose ${LOSS * 100}%`, () => this.inject({ loss: { share: LOSS } })),
+      ...this.button("heal", "End all", () => this.post("api/heal", {})),
     );
     this.aimAt(this.page.map.selected);
   }

@@ -78,7 +78,8 @@ export class FieldMap {
   show(scene, live) {
     const before = this.scene?.marks;
     this.scene = scene;
-    this.repaint();
+    // A view that is moving is painted when it rests; to do it now would make it stumble.
+    if (!this.settling) this.repaint();
     if (!live || matchMedia("(prefers-reduced-motion)").matches) return;
     const changed = scene.sensors.filter(
       ({ id, state }) => state !== "asleep" && (before?.get(id)?.state ?? state) !== state,
@@ -126,7 +127,8 @@ export class FieldMap {
 
   /** For when more has changed than the view or the pointer. */
   repaint() {
-    this.painted = null;
+    clearTimeout(this.settling);
+    [this.painted, this.settling] = [null, 0];
     this.redraw();
   }
 
@@ -248,12 +250,11 @@ export class FieldMap {
   markRegion() {
     this.endRegion(false);
     const { middle, width, height, scale } = this.view();
-    const { x, y } = this.scene?.marks.get(this.selected) ?? middle;
     this.canvas.classList.add("cutting");
     this.canvas.focus();
     this.redraw();
     return new Promise((done) => {
-      this.cutting = { region: { centre: { x, y }, radius: Math.min(width, height) / scale / 5 }, done };
+      this.cutting = { region: { centre: middle, radius: Math.min(width, height) / scale / 5 }, done };
     });
   }
 

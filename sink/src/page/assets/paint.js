@@ -43,6 +43,9 @@ const LOW_BATTERY = 0.15;
 const ROOM_FOR_IDS = 70;
 const ROOM_FOR_BATTERIES = 22;
 
+/** @param {string} id */
+const brief = (id) => (id.length > 24 ? `${id.slice(0, 23)}…` : id);
+
 export class Painter {
   /** @param {CanvasRenderingContext2D} pen @param {import("./scene.js").Scene} scene @param {Look} look */
   constructor(pen, scene, look) {
@@ -78,7 +81,7 @@ export class Painter {
     else this.discs(scene.sensors.filter(watches));
     this.ranges();
     pen.restore();
-    pen.strokeStyle = look.colours.rule;
+    [pen.strokeStyle, pen.lineWidth] = [look.colours.rule, 1];
     pen.stroke(outline);
   }
 
@@ -90,7 +93,7 @@ export class Painter {
     if (this.look.layers.has("tree")) this.tree();
     const shown = sensors.filter((sensor) => this.sees(sensor, 20));
     this.sensors(shown);
-    if (this.spacing >= ROOM_FOR_IDS) shown.forEach((sensor) => this.label(sensor, false));
+    if (this.spacing >= ROOM_FOR_IDS) this.ids(shown);
     this.sink();
   }
 
@@ -337,24 +340,35 @@ export class Painter {
     }
     if (selected) {
       const fellows = this.scene.sensors.filter((sensor) => sensor.cluster === selected.cluster);
-      if (this.look.layers.has("clusters")) this.spokes(fellows, 0.6);
+      if (this.look.layers.has("clusters")) this.spokes(fellows, 0.4);
       this.each([selected], { colour: "ink", width: 1, alpha: 0.55, dash: [4, 4] }, (x, y) =>
         this.ring(x, y, this.reach(selected)),
       );
       this.each([selected], { colour: "ink", width: 2 }, (x, y) => this.ring(x, y, this.size * 1.6 + 7));
     }
-    for (const mark of [selected, hovered]) if (mark) this.label(mark, true);
+    for (const mark of [selected, hovered]) if (mark) this.label(mark);
     this.scaleBar();
   }
 
-  /** @param {Drawn} mark @param {boolean} strong */
-  label(mark, strong) {
-    const { x, y } = this.look.toScreen(mark);
-    const text = mark.id.length > 24 ? `${mark.id.slice(0, 23)}…` : mark.id;
-    if (!strong) {
-      this.text(text, x, y + this.size * (mark.head ? 1.6 : 1) + 14, "quiet");
-      return;
+  /**
+   * Writes each id below its sensor, unless it would cover another id or a node. Sleepers give way.
+   * @param {Drawn[]} shown
+   */
+  ids(shown) {
+    const taken = [this.scene.sink, ...shown].map((mark) => ({ ...this.look.toScreen(mark), half: this.size }));
+    for (const sensor of [...shown].sort((a, b) => Number(a.state === "asleep") - Number(b.state === "asleep"))) {
+      const [{ x, y }, text] = [this.look.toScreen(sensor), brief(sensor.id)];
+      const box = { x, y: y + this.size * (sensor.head ? 1.6 : 1) + 10, half: text.length * 3.4 };
+      if (taken.some((other) => Math.abs(other.x - x) < other.half + box.half && Math.abs(other.y - box.y) < 11))
+        continue;
+      taken.push(box);
+      this.text(text, x, box.y + 4, "quiet");
     }
+  }
+
+  /** @param {Drawn} mark */
+  label(mark) {
+    const [{ x, y }, text] = [this.look.toScreen(mark), brief(mark.id)];
     const { pen, look } = this;
     pen.font = "600 12px Inter, system-ui, sans-serif";
     const [width, top] = [pen.measureText(text).width + 14, y - this.size * 1.6 - 32];
