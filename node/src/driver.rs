@@ -16,8 +16,8 @@ use crate::transport::{Arrival, Packet, Transport};
 /// Packets that a `delay` fault may hold. Beyond that they are lost.
 const MOST_DELAYED: usize = 4096;
 /// Arrivals go before a tick that is due, so that a late process does not miss a reply that has
-/// come. This many in a row, and the tick has its turn.
-const MOST_BEFORE_A_TICK: u32 = 256;
+/// come. After this long at them, the tick has its turn.
+const TICK_YIELDS_FOR: Time = Time::rounds(0.02);
 /// No fault delays a packet for longer.
 const LONGEST_DELAY: Duration = Duration::from_secs(86_400);
 
@@ -41,12 +41,13 @@ pub struct Driver<M, T> {
     /// By due time, then by order of arrival.
     delayed: BTreeMap<(Instant, u64), Packet>,
     admitted: u64,
-    overtaken: u32,
+    /// When the tick was first seen to be due.
+    due_since: Option<Time>,
 }
 
 impl<M: Machine, T: Transport> Driver<M, T> {
     pub fn new(machine: M, transport: T, medium: Medium, clock: Clock) -> Self {
-        Self { machine, transport, medium, clock, wake: None, delayed: BTreeMap::new(), admitted: 0, overtaken: 0 }
+        Self { machine, transport, medium, clock, wake: None, delayed: BTreeMap::new(), admitted: 0, due_since: None }
     }
 
     pub fn machine(&self) -> &M {
@@ -116,12 +117,13 @@ impl<M: Machine, T: Transport> Driver<M, T> {
                 continue;
             }
             let wake = self.wake.unwrap_or(Time::ZERO);
-            self.overtaken = if self.clock.at(now) >= wake { self.overtaken + 1 } else { 0 };
+            let time = self.clock.at(now);
+            self.due_since = (time >= wake).then(|| self.due_since.unwrap_or(time));
             let tick = self.clock.when(wake, now);
             let due = self.delayed.first_key_value().map_or(tick, |(&(due, _), _)| due.min(tick));
             let arrival = tokio::select! {
                 biased;
-                () = std::future::ready(()), if self.overtaken > MOST_BEFORE_A_TICK => None,
+                () = std::future::ready(()), if self.due_since.is_some_and(|since| time - since > TICK_YIELDS_FOR) => None,
                 arrival = self.transport.receive() => Some(arrival),
                 () = sleep_until(due) => None,
             };
@@ -129,7 +131,7 @@ impl<M: Machine, T: Transport> Driver<M, T> {
                 Some(Arrival::Packet(packet)) => self.admit(packet),
                 Some(Arrival::Notice(notice)) => return Step::Notice(notice),
                 None => {
-                    self.overtaken = 0;
+                    self.due_since = None;
                     self.act(|machine, now| machine.handle(now, Input::Tick));
                 }
             }
@@ -193,7 +195,7 @@ mod tests {
     }
 
     /// Has these packets waiting, and then no more.
-    struct Backlog(VecDeque<Packet>);
+    struct Backlog(Box<dyn Iterator<Item = Packet> + Send>);
 
     #[async_trait::async_trait]
     impl Transport for Backlog {
@@ -202,9 +204,13 @@ mod tests {
         fn relocate(&mut self, _: Antenna) {}
 
         async fn receive(&mut self) -> Arrival {
-            let Some(packet) = self.0.pop_front() else { return std::future::pending().await };
+            let Some(packet) = self.0.next() else { return std::future::pending().await };
             Arrival::Packet(packet)
         }
+    }
+
+    fn backlog(packets: impl IntoIterator<Item = Packet, IntoIter: Send + 'static>) -> Backlog {
+        Backlog(Box::new(packets.into_iter()))
     }
 
     fn at(x: f64) -> Antenna {
@@ -215,12 +221,12 @@ mod tests {
         Packet { from: NodeId(2), antenna: at(x), beacon, bytes: vec![mark].into() }
     }
 
-    /// What the machine hears before its tick, which is due after this many rounds of 10 ms.
-    async fn heard(packets: Vec<Packet>, hears_beacons: bool, air: AirFaults, rounds: f64) -> Vec<u8> {
+    /// What the machine hears before its tick, which is due after this many rounds of 20 s.
+    async fn heard(packets: Backlog, hears_beacons: bool, air: AirFaults, rounds: f64) -> Vec<u8> {
         let machine = Teller { hears_beacons, wake: Time::rounds(rounds), told: VecDeque::new() };
         let medium = Medium::new(1, NodeId(1), 1, at(0.0), Reception::default());
-        let clock = Clock::new(Instant::now(), Duration::from_millis(10));
-        let (mut driver, mut heard) = (Driver::new(machine, Backlog(packets.into()), medium, clock), Vec::new());
+        let clock = Clock::new(Instant::now(), Duration::from_secs(20));
+        let (mut driver, mut heard) = (Driver::new(machine, packets, medium, clock), Vec::new());
         driver.suffer(air, 1.0);
         loop {
             match driver.next().await {
@@ -234,21 +240,22 @@ mod tests {
     #[tokio::test]
     async fn what_is_out_of_range_is_not_heard_and_a_sleeper_hears_no_beacon() {
         let packets = vec![packet(1, 5.0, false), packet(2, 11.0, false), packet(3, 5.0, true), packet(4, 11.0, true)];
-        assert_eq!(heard(packets.clone(), true, AirFaults::default(), 1.0).await, [1, 3]);
-        assert_eq!(heard(packets, false, AirFaults::default(), 1.0).await, [1]);
+        assert_eq!(heard(backlog(packets.clone()), true, AirFaults::default(), 0.0).await, [1, 3]);
+        assert_eq!(heard(backlog(packets), false, AirFaults::default(), 0.0).await, [1]);
     }
 
     #[tokio::test]
     async fn a_late_tick_comes_after_what_has_arrived_but_no_flood_starves_it() {
-        let flood = |count| heard(vec![packet(1, 5.0, false); count], true, AirFaults::default(), 0.0);
+        let flood =
+            |count| heard(backlog(std::iter::repeat_n(packet(1, 5.0, false), count)), true, AirFaults::default(), 0.0);
         assert_eq!(flood(20).await.len(), 20);
-        assert_eq!(flood(5000).await.len(), MOST_BEFORE_A_TICK as usize);
+        assert!(flood(usize::MAX).await.len() > 20);
     }
 
     #[tokio::test]
     async fn delay_reorders_and_duplicate_doubles() {
         let air = AirFaults { delay: Duration::from_millis(100), duplicate: 1.0, ..AirFaults::default() };
-        let mut marks = heard((1..=20).map(|mark| packet(mark, 5.0, false)).collect(), true, air, 100.0).await;
+        let mut marks = heard(backlog((1..=20).map(|mark| packet(mark, 5.0, false))), true, air, 0.05).await;
         assert!(!marks.is_sorted());
         marks.sort_unstable();
         assert_eq!(marks, (1..=20).flat_map(|mark| [mark; 2]).collect::<Vec<_>>());

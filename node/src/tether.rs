@@ -50,6 +50,9 @@ pub(crate) struct Tether {
 
 impl Tether {
     pub fn take() -> anyhow::Result<(Self, UdpSocket)> {
+        // Ctrl-C is for the launcher alone, which then ends the run in order. Linux also shares the
+        // processors among sessions first, so a build in another window cannot starve all nodes at once.
+        let _ = rustix::process::setsid();
         // A paused process cannot see its line close.
         #[cfg(target_os = "linux")]
         rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;

@@ -34,6 +34,7 @@ pub(crate) struct Instruments {
     channels: Vec<(Instrument, Feed)>,
     battery: (Instrument, Option<Prober>),
     switch: Instrument,
+    on: bool,
     wake: Vec<String>,
     sleep: Vec<String>,
     limit: Duration,
@@ -102,6 +103,7 @@ impl Instruments {
             channels: channels.collect(),
             battery: (Instrument::new("the battery gauge".into()), hardware.battery.map(Prober::from)),
             switch: Instrument::new("the power switch".into()),
+            on: false,
             wake: hardware.wake,
             sleep: hardware.sleep,
             limit: hardware.timeout_seconds.map_or(round / 2, Duration::from_secs_f64),
@@ -146,10 +148,10 @@ impl Instruments {
     }
 
     /// Runs the command for waking or for sleeping, after any that is still running.
-    pub fn switch(&self, on: bool) {
+    pub fn switch(&mut self, on: bool) {
         let words = if on { &self.wake } else { &self.sleep }.clone();
         let (limit, power, done) = (self.limit, self.power.clone(), self.done.clone());
-        if !words.is_empty() {
+        if std::mem::replace(&mut self.on, on) != on && !words.is_empty() {
             tokio::spawn(async move {
                 let _alone = power.write().await;
                 done.send((Job::Switch, probe::run(&words, limit).await.map(|_| 0.0)))

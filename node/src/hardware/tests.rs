@@ -87,8 +87,7 @@ async fn a_reading_waits_for_the_power_and_switching_keeps_its_order() {
     let mut instruments = with(file(&path, 1.0), Hardware { wake, sleep, ..Hardware::default() });
     instruments.switch(true);
     assert_eq!(reading(&mut instruments).await, Some(1.0));
-    instruments.switch(true);
-    instruments.switch(false);
+    [false, true, false].into_iter().for_each(|on| instruments.switch(on));
     instruments.settle().await;
     assert_eq!(fs::read_to_string(&path).unwrap(), "0\n");
 }

@@ -68,6 +68,8 @@ impl Links {
         match table.get_mut(&peer) {
             Some(Link::Open(connection)) if connection.send_datagram(envelope.clone()).is_ok() => {}
             Some(Link::Dialling { held, .. }) => {
+                // The machine's retries would otherwise all arrive at once, and each be answered.
+                held.retain(|(_, earlier)| *earlier != envelope);
                 held.drain(..held.len().saturating_sub(MOST_HELD - 1));
                 held.push_back((Instant::now(), envelope));
             }

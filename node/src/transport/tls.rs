@@ -17,8 +17,9 @@ use crate::keys::{Key, certified_name};
 
 /// A link that is quiet for this many rounds is closed, and dialled again when needed.
 const IDLE_ROUNDS: u32 = 12;
-/// quinn assumes 333 ms, and would wait a second before it repeats a lost handshake.
-const FIRST_ROUND_TRIP: Duration = Duration::from_millis(50);
+/// The round trip that is assumed until one is measured, in rounds and at most. A handshake is repeated
+/// after three of them: sooner would add to the load when a whole host's nodes dial at once.
+const FIRST_ROUND_TRIP: (f64, Duration) = (0.2, Duration::from_millis(333));
 /// What one link may queue each way, in bytes.
 const QUEUE_BYTES: usize = 64 * 1024;
 
@@ -82,7 +83,7 @@ fn trimmed(round: Duration) -> anyhow::Result<quinn::TransportConfig> {
         .max_concurrent_bidi_streams(0u8.into())
         .max_concurrent_uni_streams(0u8.into())
         .max_idle_timeout(Some((round * IDLE_ROUNDS).max(Duration::from_secs(3)).try_into()?))
-        .initial_rtt(FIRST_ROUND_TRIP)
+        .initial_rtt(round.mul_f64(FIRST_ROUND_TRIP.0).min(FIRST_ROUND_TRIP.1))
         .mtu_discovery_config(None)
         .datagram_receive_buffer_size(Some(QUEUE_BYTES))
         .datagram_send_buffer_size(QUEUE_BYTES);

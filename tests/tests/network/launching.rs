@@ -12,6 +12,7 @@ use crate::live::{Desk, PROGRAM, Process, http, process_state, send, wait_for};
 /// Four sensors in a row from the sink, each of which hears only the next, and all of which the goal needs.
 pub const CHAIN: &str = r#"
 seed = 1
+rounds = 5000
 sensors = { file = "chain.csv", sensing_range = 4, radio_range = 12 }
 sink = { x = 0, y = 0 }
 field = { width = 50, height = 4 }
@@ -208,8 +209,8 @@ fn real_sources_are_read_and_one_that_fails_is_reported() {
 
 #[test]
 fn processes_mend_the_hole_when_a_head_is_killed() {
-    let mut network = Network::scattered(40).seed(7).processes(PROGRAM, Duration::from_millis(200)).settled();
-    assert!(network.asleep().len() >= 20, "awake: {:?}", network.awake());
+    let mut network = Network::scattered(20).seed(7).processes(PROGRAM, Duration::from_millis(250)).started();
+    assert!(network.run_until(Rounds(120), |network| network.asleep().len() >= 8 && network.meets_goal()));
     let head = network.busiest_head();
     network.crash(&head);
     network.run(Rounds(2));

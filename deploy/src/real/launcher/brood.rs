@@ -3,7 +3,6 @@
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::os::fd::OwnedFd;
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ExitStatus};
 
@@ -97,8 +96,6 @@ impl Brood {
             .arg(config)
             .stdin(OwnedFd::from(self.seat(node).socket.try_clone()?))
             .stdout(OwnedFd::from(theirs))
-            // Ctrl-C is for the launcher alone, which then ends the run in order.
-            .process_group(0)
             .spawn()
             .with_context(|| format!("cannot start {}", self.program.display()))?;
         let (commands, queued) = mpsc::unbounded_channel();

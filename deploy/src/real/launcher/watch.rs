@@ -49,6 +49,8 @@ pub(super) struct Watch {
     round: Duration,
     /// The first round whose faults have not been brought about.
     next_faults: Round,
+    /// Accounts that came after their round was on record, since the last was closed. `None` once the user knows.
+    late: Option<usize>,
     /// The round in which the nodes were told to stop.
     stopped_in: Option<Round>,
 }
@@ -76,6 +78,7 @@ impl Watch {
             start: Instant::now(),
             round: launch.round,
             next_faults: Round(0),
+            late: Some(0),
             stopped_in: None,
         };
         watch.hatch(scenario).await?;
@@ -129,8 +132,18 @@ impl Watch {
             self.stop().await;
         }
         self.hear_out().await;
+        self.warn_of_overload(open);
         self.recorder.close_round()?;
         self.recorder.flush()
+    }
+
+    fn warn_of_overload(&mut self, round: Round) {
+        let Some(late) = self.late.take() else { return };
+        if late > self.scenario().sensors.len().max(20) / 4 {
+            self.tell(round, "many nodes are over a round late; unless a fault explains that, give a longer --round");
+        } else {
+            self.late = Some(0);
+        }
     }
 
     async fn attend_until(&mut self, end: Instant) -> anyhow::Result<()> {
@@ -179,6 +192,7 @@ impl Watch {
                 // Skewed clocks can carry the network's count of rounds ahead of the launcher's.
                 let latest = self.stopped_in.unwrap_or(now + 1);
                 let round = account.round.map_or(now, |round| round.min(latest));
+                self.late = self.late.map(|late| late + usize::from(round < self.recorder.round()));
                 self.recorder.note(round, Note::Sensor(node, account, state));
             }
             Word::Report(_, None) => {}
