@@ -10,7 +10,7 @@ use wakefield_proto::setup::SensorSpec;
 use wakefield_proto::units::Point;
 
 use crate::failure::BadInput;
-use crate::scenario::{Area, Overrides, Scenario, counted, some_of};
+use crate::scenario::{Area, Overrides, Scenario, Source, counted, some_of};
 use crate::svg::{BLUE, Drawing, GREY, INK, Map, Marker, RED, Shape};
 
 /// A drawing marks at most this many of a grid's columns and rows.
@@ -176,6 +176,7 @@ impl<'a> Findings<'a> {
             ("Uncoverable", listed(points - coverable, uncovered.join(", "))),
             ("Unreachable", listed(unreachable.len(), some_of(&unreachable))),
         ]);
+        lines.extend(hardware_lines(scenario));
         lines
     }
 
@@ -241,6 +242,22 @@ fn sensor_lines(scenario: &Scenario) -> [(&'static str, String); 2] {
         span("battery", "J", |sensor| Some(sensor.battery.0)),
     ];
     [("Sensors", format!("{}: {}", sensors.len(), first.join(", "))), ("", some_of(equipment.into_iter().flatten()))]
+}
+
+/// What real sensors will read and run on their own machines.
+fn hardware_lines(scenario: &Scenario) -> Vec<(&'static str, String)> {
+    let (board, mut lines) = (&scenario.board, Vec::new());
+    let runs = |command: &Vec<String>| ("Runs", format!("{command:?}"));
+    for source in &scenario.sources {
+        match source {
+            Source::File { path, .. } => lines.push(("Reads", format!("{path:?}"))),
+            Source::Command { command, .. } => lines.push(runs(command)),
+            Source::Synthetic | Source::Trace(_) => {}
+        }
+    }
+    lines.extend(board.battery.iter().map(|battery| ("Reads", format!("{:?}", battery.path))));
+    lines.extend(board.on_wake.iter().chain(&board.on_sleep).map(runs));
+    lines
 }
 
 /// To three decimals at most.

@@ -27,6 +27,10 @@ use crate::failure::BadInput;
 /// Battery sensors that agree among themselves who stays awake.
 #[derive(Parser)]
 #[command(name = "wakefield", version)]
+#[command(after_help = "Examples:
+  wakefield run                  50 sensors as real processes, with a dashboard
+  wakefield init sensors.csv     a scenario around your own positions
+  wakefield sim scenario.toml    the same nodes in virtual time")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -43,7 +47,7 @@ enum Command {
     /// Write a commented scenario, with ranges that suit a file of positions
     Init(init::Init),
     /// Work out covers, schedules, trees and placements, with no network
-    #[command(subcommand)]
+    #[command(subcommand, after_help = "Example:\n  wakefield plan cover scenario.toml --goal 0.95")]
     Plan(plan::Planner),
     Fault(fault::Args),
 

@@ -133,7 +133,7 @@ impl<'a> Blueprint<'a> {
             battery: gauge,
             wake: board.on_wake.clone().unwrap_or_default(),
             sleep: board.on_sleep.clone().unwrap_or_default(),
-            timeout_seconds: None,
+            timeout_seconds: board.timeout.map(|timeout| timeout.as_secs_f64()),
         }
     }
 }

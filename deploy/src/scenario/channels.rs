@@ -1,6 +1,7 @@
 //! What sensors measure, and the traces or hardware that the values come from.
 
 use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use wakefield_proto::setup::{Channel, MAX_CHANNELS, SensorSpec};
@@ -40,7 +41,7 @@ pub(super) fn read(loader: &mut Loader, sensors: &[SensorSpec]) -> Result<(Vec<C
 fn source(loader: &mut Loader, section: &Section, sensors: &[SensorSpec]) -> Result<Source, BadInput> {
     let scale = section.read("scale", Entry::number)?.unwrap_or(1.0);
     match (section.one_of(&["trace", "file", "command"])?, section.get("scale")) {
-        (Some(("file", file)), _) => Ok(Source::File { path: file.text()?.into(), scale }),
+        (Some(("file", file)), _) => Ok(Source::File { path: path_on_board(&file, loader.folder)?, scale }),
         (Some(("command", entry)), _) => Ok(Source::Command { command: command(&entry)?, scale }),
         (_, Some(stray)) => Err(stray.bad("has nothing to scale").help("it goes with file or command")),
         (Some((_, file)), None) => Ok(Source::Trace(Arc::new(trace(loader, section, &file, sensors)?))),
@@ -56,16 +57,35 @@ fn command(entry: &Entry) -> Result<CommandLine, BadInput> {
     Ok(if entry.is_list() { words } else { [vec!["sh".into(), "-c".into()], words].concat() })
 }
 
-pub(super) fn board(section: &Section) -> Result<Board, BadInput> {
+/// A sensor's process does not start in the scenario's folder, so its paths are made absolute.
+fn path_on_board(entry: &Entry, folder: &Path) -> Result<PathBuf, BadInput> {
+    let path = Some(entry.text()?)
+        .filter(|path| !path.is_empty())
+        .and_then(|path| std::path::absolute(folder.join(path)).ok());
+    path.ok_or_else(|| {
+        entry.bad("is not a path").help("name a file, such as \"/sys/class/thermal/thermal_zone0/temp\"")
+    })
+}
+
+pub(super) fn board(section: &Section, folder: &Path) -> Result<Board, BadInput> {
     let mut battery = None;
     if section.entries().any(|(key, _)| key.starts_with("battery")) {
-        let path = section.need("battery_file", "\"/sys/class/power_supply/BAT0/capacity\"")?.text()?.into();
+        let path = path_on_board(&section.need("battery_file", "\"/sys/class/power_supply/BAT0/capacity\"")?, folder)?;
         let empty = section.read("battery_empty", Entry::number)?.unwrap_or(0.0);
         let wanted = format!("what the file holds when the battery is full, above battery_empty ({empty})");
         let full = section.need("battery_full", "100")?.number_that(&wanted, |full| full > empty)?;
         battery = Some(BatteryFile { path, full, empty });
     }
-    Ok(Board { battery, on_wake: section.read("on_wake", command)?, on_sleep: section.read("on_sleep", command)? })
+    let timeout = section.read("timeout", |entry| {
+        let timeout = Some(entry.duration()?).filter(|timeout| (1..=86_400_000).contains(&timeout.as_millis()));
+        timeout.ok_or_else(|| entry.bad("is out of range").help("it must be from 1ms to 24h"))
+    })?;
+    Ok(Board {
+        battery,
+        timeout,
+        on_wake: section.read("on_wake", command)?,
+        on_sleep: section.read("on_sleep", command)?,
+    })
 }
 
 /// Each sensor's values, from a header of ids and a row a round.

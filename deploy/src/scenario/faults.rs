@@ -65,10 +65,7 @@ fn parse(section: &Section, kind: &str, entry: &Entry) -> Result<Fault, BadInput
             Fault::Partition { side: victims(entry)?, one_way: section.read("one_way", Entry::flag)?.unwrap_or(false) }
         }
         "loss" => Fault::Loss { share: entry.number()?, burst: section.read("burst", Entry::number)? },
-        "delay" => Fault::Delay(
-            (entry.text().ok().and_then(|text| humantime::parse_duration(text).ok()))
-                .ok_or_else(|| entry.bad("is not a length of time").help("write it with its unit, as in \"300ms\""))?,
-        ),
+        "delay" => Fault::Delay(entry.duration()?),
         "duplicate" => Fault::Duplicate(entry.number()?),
         "drain" => Fault::Drain { victims: victims(entry)?, joules: section.read("joules", Entry::energy)? },
         "move" => Fault::Move { victims: victims(entry)?, to: section.need("to", "[10, 20]")?.point()? },

@@ -1,6 +1,7 @@
 //! A scenario's TOML, read key by key so that every complaint has its line.
 
 use std::ops::{Range, RangeInclusive};
+use std::time::Duration;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -311,6 +312,11 @@ impl<'a> Entry<'a> {
     pub fn energy(&self) -> Result<Joules, BadInput> {
         let wanted = format!("a number of joules, above 0 and at most {:e}", limits::JOULES);
         self.number_that(&wanted, |joules| joules > 0.0 && joules <= limits::JOULES).map(Joules)
+    }
+
+    pub fn duration(&self) -> Result<Duration, BadInput> {
+        let parsed = self.value.as_str().and_then(|text| humantime::parse_duration(text).ok());
+        parsed.ok_or_else(|| self.must_be("a time with its unit, as in \"300ms\""))
     }
 
     pub fn point(&self) -> Result<Point, BadInput> {

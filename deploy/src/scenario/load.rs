@@ -10,7 +10,7 @@ use wakefield_proto::setup::{Policy, Rules};
 use wakefield_proto::units::Joules;
 
 use super::keys::{Document, Entry, Section};
-use super::model::{Board, Radio, Scenario};
+use super::model::{Radio, Scenario};
 use super::text::read_text_within;
 use super::{channels, faults, field, limits, links};
 use crate::failure::BadInput;
@@ -27,7 +27,7 @@ const SECTIONS: &[(&str, &[&str], bool)] = &[
     ("energy", &["awake", "asleep", "electronics", "amplifier", "path_loss"], false),
     ("radio", &["loss", "links"], true),
     ("channel", &["name", "every", "aggregate", "trace", "file", "command", "scale"], true),
-    ("board", &["battery_file", "battery_full", "battery_empty", "on_wake", "on_sleep"], false),
+    ("board", &["battery_file", "battery_full", "battery_empty", "on_wake", "on_sleep", "timeout"], false),
     ("fault", faults::KEYS, false),
 ];
 
@@ -163,7 +163,7 @@ impl<'a> Loader<'a> {
         let rounds = overrides.rounds.or(self.root.read("rounds", |entry| entry.count(1))?);
         let (energy, radio) = (energy(&self.section("energy")?)?, self.section("radio")?);
         let loss = radio.read("loss", |entry| entry.share("from 0 to 1", |_| true))?.unwrap_or(0.0);
-        let board: Board = channels::board(&self.section("board")?)?;
+        let board = channels::board(&self.section("board")?, self.folder)?;
         let field = field::read(self, seed)?;
         let (channels, sources) = channels::read(self, &field.sensors)?;
         let measured_links = radio.get("links").is_some();

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use wakefield_proto::coverage::{Footprint, Points, Sight};
 use wakefield_proto::fault::TimedFault;
@@ -81,6 +82,8 @@ pub(crate) struct Board {
     pub battery: Option<BatteryFile>,
     pub on_wake: Option<CommandLine>,
     pub on_sleep: Option<CommandLine>,
+    /// How long a file or a command may take.
+    pub timeout: Option<Duration>,
 }
 
 /// A file whose number falls from `full` to `empty` as the battery does.

@@ -168,6 +168,7 @@ impl Scenario {
         }
         out.optional("on_wake", self.board.on_wake.clone());
         out.optional("on_sleep", self.board.on_sleep.clone());
+        out.optional("timeout", self.board.timeout.map(|timeout| humantime::format_duration(timeout).to_string()));
     }
 }
 

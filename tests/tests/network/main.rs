@@ -9,5 +9,7 @@ mod forming;
 mod healing;
 mod launching;
 mod live;
+mod program;
 mod simulating;
 mod standing_alone;
+mod starting;

@@ -1,10 +1,10 @@
 //! `wakefield sim` and `wakefield sweep`, as a user runs them.
 
 use std::fs;
-use std::path::Path;
-use std::process::{Command, Output};
 
 use serde_json::Value;
+
+use crate::program::{attempt, call};
 
 /// Forty sensors that meet all nine faults.
 const SCENARIO: &str = r#"
@@ -29,18 +29,6 @@ fn desk() -> tempfile::TempDir {
     let desk = tempfile::tempdir().unwrap();
     fs::write(desk.path().join("field.toml"), SCENARIO).unwrap();
     desk
-}
-
-fn attempt(desk: &Path, words: &str) -> Output {
-    Command::new(env!("CARGO_BIN_EXE_wakefield-under-test")).current_dir(desk).args(words.split(' ')).output().unwrap()
-}
-
-#[track_caller]
-fn call(desk: &Path, words: &str) -> String {
-    let output = attempt(desk, words);
-    let printed = String::from_utf8(output.stdout).unwrap();
-    assert!(output.status.success(), "{printed}{}", String::from_utf8_lossy(&output.stderr));
-    printed
 }
 
 #[test]
