@@ -147,8 +147,7 @@ fn trace_columns(
     // Ids are often numbers, as values are. A row of values has few that are ids, or has some twice.
     let is_header = |row: &Row| {
         let known: HashSet<&str> = row.texts().filter(|cell| indexes.contains_key(cell)).collect();
-        let unknown =
-            row.texts().filter(|cell| is_numeric(cell)).count() - known.iter().filter(|id| is_numeric(id)).count();
+        let unknown = row.numbers() - known.iter().filter(|id| is_numeric(id)).count();
         known.len() > unknown && (row.width() >= table.width || known.len() > 1)
     };
     if let Some(header) = table.header(is_header)? {

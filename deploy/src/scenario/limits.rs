@@ -18,7 +18,7 @@ pub(super) const STORED_SIGHTINGS: f64 = 1e8;
 /// A data file; for a workbook, also its content once unpacked.
 pub(super) const FILE_BYTES: u64 = 128 << 20;
 
-/// A scenario. Its parser keeps every token, at some fifty times the text's size.
+/// A scenario. Its parser keeps every token, at up to eighty times the text's size.
 pub(super) const SCENARIO_BYTES: u64 = 4 << 20;
 
 /// Cells in a row: a matrix's targets, its ids and a few more.

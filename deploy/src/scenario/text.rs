@@ -1,5 +1,6 @@
 //! A file's bytes as text, whatever its encoding and line ends.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -16,7 +17,7 @@ pub(crate) fn read_text(path: &Path) -> Result<String, BadInput> {
 }
 
 pub(super) fn read_text_within(path: &Path, limit: u64) -> Result<String, BadInput> {
-    Ok(decode(&path.display().to_string(), &read_bytes(path, limit)?, None)?.0)
+    Ok(decode(&path.display().to_string(), read_bytes(path, limit)?, None)?.0)
 }
 
 pub(super) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, BadInput> {
@@ -51,21 +52,23 @@ fn unreadable(path: &Path, cause: &io::Error) -> BadInput {
 /// The text, and the encoding that it was read in. A byte-order mark overrules `stated`.
 pub(super) fn decode(
     name: &str,
-    bytes: &[u8],
+    bytes: Vec<u8>,
     stated: Option<&'static Encoding>,
 ) -> Result<(String, &'static Encoding), BadInput> {
-    let (text, encoding, damaged) = stated.unwrap_or_else(|| unmarked_encoding(bytes)).decode(bytes);
+    let (text, encoding, damaged) = stated.unwrap_or_else(|| unmarked_encoding(&bytes)).decode(&bytes);
+    // Bytes that need no conversion are not copied.
+    let converted = if let Cow::Owned(text) = text { Some(text) } else { None };
+    let mut text = converted.unwrap_or_else(|| String::from_utf8(bytes).unwrap_or_default());
     // DOS ends a file with Ctrl-Z, and joined files can carry two marks.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\u{1a}', '\0']);
+    text.truncate(text.trim_end_matches(['\u{1a}', '\0']).len());
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
     if text.contains('\0') {
         return Err(BadInput::new(format!("{name}: this is not a text file"))
             .help("save it as UTF-8 text; a table may also be an .xlsx workbook"));
     }
-    let text = if text.contains('\r') {
-        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
-    } else {
-        text.into()
-    };
+    if text.contains('\r') {
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    }
     if damaged {
         let line = line_at(&text, text.find('\u{fffd}').unwrap_or(0));
         return Err(BadInput::new(format!("{name}, line {line}: this is not valid {}", encoding.name()))

@@ -146,7 +146,8 @@ impl Table<'_> {
         // A title split at its spaces can hold a known word or two, but is not as wide as the rows.
         let is_header = |row: &Row| {
             let row = self.joined(row, kinds);
-            known(&row) >= least.min(self.width) && (known(&row) == row.width() || self.fits_next_row(&row))
+            known(&row) >= least.min(self.width)
+                && (!self.is_spaced() || known(&row) == row.width() || self.heads_next_row(&row))
         };
         let Some(header) = self.header(is_header)?.or_else(|| self.late_header(loader, is_header)) else {
             return Ok(None);
@@ -172,7 +173,7 @@ impl Table<'_> {
     /// A header below remarks that have numbers in them, such as `Surveyed,2026,10`.
     fn late_header(&self, loader: &mut Loader, is_header: impl Fn(&Row) -> bool) -> Option<Row<'_>> {
         let mut rows = self.rows_from(1).flatten().take(Self::PREAMBLE);
-        let header = rows.find(|row| is_header(row) && !row.texts().any(super::is_numeric))?;
+        let header = rows.find(|row| is_header(row) && row.numbers() == 0)?;
         loader.warn(format!("{}: this is the header, so skipped the rows above it", self.place([header.line])));
         Some(header)
     }
@@ -181,18 +182,17 @@ impl Table<'_> {
         matches!(&self.content, super::Content::Text(text, _) if text.lines().nth(1).is_some_and(|line| line.starts_with("\"1\"")))
     }
 
-    /// Whether the row is as wide as the one below it, or a header with rows that stop early.
-    fn fits_next_row(&self, row: &Row) -> bool {
-        let next = self.rows_from(row.line + 1).flatten().next();
-        let is_spaced = matches!(self.content, super::Content::Text(_, super::Separator::Spaces));
-        next.is_none_or(
-            |next| if is_spaced { next.width() == row.width() && self.looks_like_data(&next) } else { true },
-        )
+    /// Whether a row of data follows that is as wide as this row.
+    fn heads_next_row(&self, row: &Row) -> bool {
+        self.rows_from(row.line + 1)
+            .flatten()
+            .next()
+            .is_none_or(|next| next.width() == row.width() && self.looks_like_data(&next))
     }
 
     /// A header that was split at its spaces, with `Node ID` and `X (m)` put together again.
     fn joined<'r>(&self, row: &Row<'r>, kinds: &[Kind]) -> Row<'r> {
-        if !matches!(self.content, super::Content::Text(_, super::Separator::Spaces)) {
+        if !self.is_spaced() {
             return row.clone();
         }
         let (mut cells, mut spare) = (Vec::<Cow<str>>::new(), row.width().saturating_sub(self.width));
@@ -218,16 +218,18 @@ impl Table<'_> {
                 .bad(format!("names columns, but {} has no header with those names", self.name))
                 .help(format!("check their spelling, or list the columns in order, as in columns = {names:?}")));
         }
-        let above = self.rows_from(1).flatten().take_while(|row| row.line < first.line).last();
-        let (order, extra) = (names.join(", "), self.width.saturating_sub(names.len()));
-        let ignored = if extra > 0 { format!(" and ignored {}", counted(extra, "more column")) } else { String::new() };
-        match above.filter(|row| row.width() == self.width) {
-            Some(row) => loader.warn(format!(
-                "{}, line {}: skipped this row, which is neither data nor a known header, took the columns as {order}{ignored}; {key} overrules it",
-                self.name, row.line
-            )),
-            None if extra > 0 => loader.warn(format!("{}: no header, so took the columns as {order}{ignored}; {key} overrules it", self.name)),
-            None => loader.note(format!("{}: no header, so took the columns as {order}; {key} overrules it", self.name)),
+        let extra = self.width.saturating_sub(names.len());
+        let taken = format!("{}: no known header, so took the columns as {}", self.name, names.join(", "));
+        match extra {
+            0 => loader.note(format!("{taken}; {key} overrules it")),
+            _ => loader.warn(format!("{taken} and ignored {}; {key} overrules it", counted(extra, "more column"))),
+        }
+        // What stands above the data may be a header in another language, or a first row with a slip in it.
+        let above = self.rows_from(1).flatten().take_while(|row| row.line < first.line);
+        let doubtful: Vec<usize> =
+            above.filter(|row| row.width() == self.width || row.numbers() > 0).map(|row| row.line).collect();
+        if !doubtful.is_empty() {
+            loader.warn(format!("{}: skipped as a title or a header", self.place(doubtful)));
         }
         let names = names.iter().copied().chain(std::iter::repeat_n("", extra)).map(String::from).collect();
         Ok(Layout { is_assumed: true, ..self.arrange(kinds, names, &[], None, first.line)? })

@@ -36,6 +36,8 @@ pub(super) struct Table<'a> {
     pub name: String,
     /// The number of cells that most rows have.
     pub width: usize,
+    /// How many of those are numbers.
+    numbers: usize,
     /// What a row's number counts: a line, a row of a sheet, or an entry of a list.
     pub unit: &'static str,
     section: Section<'a>,
@@ -66,6 +68,10 @@ impl Row<'_> {
     /// The number of cells up to the last that is not empty.
     pub fn width(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    pub fn numbers(&self) -> usize {
+        self.texts().filter(|cell| is_numeric(cell)).count()
     }
 
     pub fn texts(&self) -> impl Iterator<Item = &str> {
@@ -138,10 +144,20 @@ impl<'a> Table<'a> {
                 (Content::Text(text, separator), "line")
             }
         };
-        let mut table =
-            Self { name, width: 0, unit, section: section.clone(), content, stated_mark, marks: OnceCell::new() };
-        let sample = table.rows_from(1).take(split::SAMPLE).map(|row| row.map(|row| row.width()));
-        table.width = split::commonest(sample.collect::<Result<Vec<_>, _>>()?).ok_or_else(|| {
+        let mut table = Self {
+            name,
+            width: 0,
+            numbers: 0,
+            unit,
+            section: section.clone(),
+            content,
+            stated_mark,
+            marks: OnceCell::new(),
+        };
+        let sample = table.rows_from(1).take(split::SAMPLE).map(|row| row.map(|row| (row.width(), row.numbers())));
+        let (widths, numbers): (Vec<_>, Vec<_>) = sample.collect::<Result<_, _>>()?;
+        table.numbers = split::commonest(numbers).unwrap_or(0);
+        table.width = split::commonest(widths).ok_or_else(|| {
             BadInput::new(format!("{}: the file has no rows", table.name)).help("check that it was saved")
         })?;
         Ok(table)
@@ -167,11 +183,15 @@ impl<'a> Table<'a> {
         text.into_iter().flat_map(|(text, separator)| split::comments(text, separator))
     }
 
-    /// Titles and headers have no numbers, or few cells.
+    /// Titles and headers have few numbers, or few cells. Spaces can split a title into a row's width.
     fn looks_like_data(&self, row: &Row) -> bool {
-        let numbers = row.texts().filter(|cell| is_numeric(cell)).count();
-        numbers >= 2.min(self.width - 1).max(1) && (row.width() == self.width || 2 * numbers > row.width())
-            || numbers > 0 && row.width() == self.width && !matches!(self.content, Content::Text(_, Separator::Spaces))
+        let (numbers, is_full) = (row.numbers(), row.width() == self.width);
+        let has_enough = numbers >= self.numbers.clamp(1, 2);
+        (has_enough && (is_full || 2 * numbers > row.width())) || (numbers > 0 && is_full && !self.is_spaced())
+    }
+
+    fn is_spaced(&self) -> bool {
+        matches!(self.content, Content::Text(_, Separator::Spaces))
     }
 
     /// The first row that passes the test, down to the first row of data; or else a comment above that, as NumPy writes.

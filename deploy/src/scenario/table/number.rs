@@ -16,6 +16,9 @@ pub(super) enum Flaw {
 /// What sets thousands apart and is never a decimal mark.
 const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
+/// Any `f64` can be written out in full in this many bytes.
+const LONGEST: usize = 400;
+
 impl Mark {
     fn sign(self) -> char {
         if self == Self::Point { '.' } else { ',' }
@@ -50,6 +53,9 @@ pub(super) fn parse(cell: &str, is_decimal: impl FnOnce(Mark) -> Option<bool>) -
 
 /// The cell's value if this is its decimal mark.
 fn with_mark(cell: &str, mark: Mark) -> Option<f64> {
+    if cell.len() > LONGEST {
+        return None;
+    }
     if let Ok(plain) = cell.parse::<f64>()
         && (mark == Mark::Point || !cell.contains('.'))
     {

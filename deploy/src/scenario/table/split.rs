@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use super::{Row, is_numeric};
+use super::Row;
 use crate::scenario::limits;
 
 /// Rows that are looked at to find the separator and the usual width.
@@ -52,7 +52,7 @@ impl Separator {
         let evenness = if self == Self::Spaces { 0.4 } else { 0.5 };
         let score = |row: &Row| {
             let filled = row.texts().filter(|cell| !cell.is_empty()).count();
-            let numbers = row.texts().filter(|cell| is_numeric(cell)).count() as f64 / filled as f64;
+            let numbers = row.numbers() as f64 / filled as f64;
             if row.cells.len() == usual {
                 numbers + evenness
             } else if row.cells.len() > 1 {

@@ -96,6 +96,7 @@ fn what_is_assumed_or_skipped_is_said() {
     assert_noted(&sensors("1 2 3\n2 4 5\n", "").unwrap(), "took the columns as id, x, y");
     assert_noted(&sensors("1.5 2 3\n2 4 5\n", "").unwrap(), "took the columns as x, y, z");
     assert_noted(&sensors("1 2 3 60\n2 4 5 60\n", "").unwrap(), "ignored 1 more column");
+    assert_noted(&sensors("a,12\nb,1,2\nc,3,4\n", "").unwrap(), "line 1: skipped as a title");
     assert!(sensors(CLEAN, "").unwrap().notes.is_empty());
 }
 
@@ -181,6 +182,17 @@ fn links_to_a_base_station_are_mirrored() {
     assert_eq!(loaded.scenario.reachable(), [true, true, false]);
     for phrase in ["mirrored its 1 incoming link", "warning: l, line 7: skipped 1 row", "not in the scenario: \"x\""] {
         assert_noted(&loaded, phrase);
+    }
+}
+
+#[test]
+fn links_read_in_any_form() {
+    for form in
+        ["a sink 0.75\nsink a 0.5\n", "PDR (%);To;From\n75;sink;a\n50;a;sink\n", "src dst prr\na sink 0,75\nsink a 0,5"]
+    {
+        let loaded = load(&format!("{SENSORS}[radio]\nlinks = 'l'"), &[ABC, ("l", form.as_bytes())]).unwrap();
+        let expected = [((NodeId(1), NodeId::SINK), 0.75), ((NodeId::SINK, NodeId(1)), 0.5)];
+        assert_eq!(loaded.scenario.radio.links, Some(expected.into()), "{form}");
     }
 }
 
