@@ -86,16 +86,9 @@ fn victims(entry: &Entry) -> Result<Victims, BadInput> {
     }
 }
 
-impl Scenario {
-    /// Refuses a fault that cannot happen in this network. In the one returned, the sink is called `sink`.
-    pub fn check_fault(&self, timed: &TimedFault) -> Result<TimedFault, BadInput> {
-        check_span(timed.at, timed.until)?;
-        let fault = check_fault_among(&timed.fault, self.names().collect(), self.area.is_some())?;
-        Ok(TimedFault { fault, ..*timed })
-    }
-}
-
-/// The same check where there is no scenario, only the nodes' ids and then any alias.
+/// Refuses a fault that cannot happen among these nodes, which are `placed` if they have positions.
+///
+/// `names` lists their ids, and then any alias. In the fault that is returned, the sink is called `sink`.
 pub(crate) fn check_fault_among(fault: &Fault, names: Vec<(&str, NodeId)>, placed: bool) -> Result<Fault, BadInput> {
     Checker::new(names, placed).fault(fault)
 }

@@ -25,7 +25,7 @@ mod write;
 pub(crate) use boards::{Listed, read_boards};
 pub(crate) use faults::check_fault_among;
 pub(crate) use load::{Loaded, Overrides};
-pub(crate) use model::{Area, BatteryFile, Board, CommandLine, Links, Radio, Scenario, Source};
+pub(crate) use model::{Area, Links, Radio, Scenario, Source};
 pub(crate) use starter::starter;
 pub(crate) use text::read_text;
 pub(crate) use wording::{counted, some_of};

@@ -4,12 +4,13 @@ use std::path::Path;
 
 use proptest::prelude::*;
 use wakefield_proto::coverage::Points;
-use wakefield_proto::fault::{Fault, TimedFault, Victims};
+use wakefield_proto::fault::{Fault, Victims};
 use wakefield_proto::setup::Policy;
 use wakefield_proto::units::{Joules, Metres, NodeId, Point, Round};
 
 use super::*;
 use crate::record::Topology;
+use crate::scenario::check_fault_among;
 
 const SCATTERED: &str = "[field]\nwidth = 40\nheight = 20\n[sensors]\ncount = 30\nsensing_range = 8\n";
 
@@ -125,11 +126,9 @@ fn a_fault_that_cannot_happen_is_refused() {
 #[test]
 fn a_checked_fault_calls_the_sink_by_its_own_name() {
     let scenario = scattered("[sink]\nalias = '0'", &Overrides::default()).unwrap().scenario;
-    let crash = |names: &[&str]| {
-        let victims = Victims::Named(names.iter().map(|&name| name.into()).collect());
-        TimedFault { fault: Fault::Crash(victims), at: Round(1), until: None }
-    };
-    assert_eq!(scenario.check_fault(&crash(&["0", "s1", "sink"])), Ok(crash(&["sink", "s1"])));
+    let crash = |names: &[&str]| Fault::Crash(Victims::Named(names.iter().map(|&name| name.into()).collect()));
+    let checked = check_fault_among(&crash(&["0", "s1", "sink"]), scenario.names().collect(), true);
+    assert_eq!(checked, Ok(crash(&["sink", "s1"])));
 }
 
 proptest! {
