@@ -114,6 +114,18 @@ impl<'a> Annealer<'a> {
         }
     }
 
+    /// Adds the sensor that adds most.
+    pub(super) fn grow(&mut self, budget: &mut Budget) {
+        let outside: Vec<u32> =
+            (0..).zip(&self.inside).filter(|(_, inside)| !**inside).map(|(sensor, _)| sensor).collect();
+        let mut gains = vec![0; outside.len()];
+        self.board.weigh(None, &outside, &mut gains);
+        budget.spend((outside.len() / CANDIDATES + self.members.len()) as u64 * self.step_work());
+        if let Some((_, sensor)) = gains.into_iter().zip(outside).max() {
+            self.join(sensor as usize);
+        }
+    }
+
     /// Draws up the candidates for a member's place, or for a new place, and weighs them.
     /// Gives the points covered while the place is empty.
     fn call(&mut self, slot: Option<usize>, rng: &mut Stream) -> u64 {

@@ -67,6 +67,7 @@ pub fn best_front(problem: &CoverProblem, wanted: u64, budget: &mut Budget, rng:
         budget.at_most(turn / 2, |budget| search.prove(budget));
         turn = (turn as f64 * GROWTH).min(1e15) as u64;
     }
+    search.level(&mut Budget::work(4 * FIRST_TURN));
     let (bound, proven) = (search.floors[GOAL], search.is_proven());
     Front { choices: search.records.into_choices(), bound, proven }
 }
@@ -132,6 +133,24 @@ impl Search<'_> {
             annealer.widen(cooling, u64::MAX, budget, rng, |sensors, covered| records.offer(sensors, covered));
             if let Some(record) = records.sets.get(&annealer.members().len()).filter(|r| r.0 > annealer.covered()) {
                 annealer.load(&record.1);
+            }
+        }
+    }
+
+    /// Lets each size gain from its neighbours' records, with a member less or one more.
+    fn level(&mut self, budget: &mut Budget) {
+        let Self { annealer, records, .. } = self;
+        let sizes = 1..records.marks[FULL].1;
+        let down = sizes.clone().rev().map(|size| (size + 1, false));
+        for (size, grows) in down.chain(sizes.map(|size| (size, true))) {
+            if let Some(record) = records.sets.get(&size).filter(|_| records.stride == 1 && !budget.is_spent()) {
+                annealer.load(&record.1);
+                if grows {
+                    annealer.grow(budget)
+                } else {
+                    annealer.shed(budget)
+                }
+                records.offer(annealer.members(), annealer.covered());
             }
         }
     }
