@@ -32,7 +32,7 @@ fn read(path: &Path, bytes: &[u8]) -> Result<Vec<Listed>, BadInput> {
     let no_keys = Document::parse("", "")?;
     let section = no_keys.root(&[])?;
     let mut loader = Loader { root: section.clone(), folder: Path::new(""), notes: Vec::new() };
-    let (name, file) = File::of_bytes(&mut loader, &section, path.display().to_string(), bytes)?;
+    let (name, file) = File::of_bytes(&mut loader, &section, path.display().to_string(), bytes.to_vec())?;
     let table = Table::new(name, file, &section)?;
     let named = |row: &Row, kind: &Kind| {
         let ranked = row.texts().zip(0..).filter_map(|(cell, column)| Some((kind.rank(cell)?.0, column)));

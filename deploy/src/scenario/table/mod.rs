@@ -99,17 +99,17 @@ impl File {
         let name = path.display().to_string();
         let bytes = read_bytes(&path, limits::FILE_BYTES)
             .map_err(|bad| BadInput { message: format!("{}: {}", key.place(), bad.message), ..bad })?;
-        Self::of_bytes(loader, section, name, &bytes)
+        Self::of_bytes(loader, section, name, bytes)
     }
 
     pub fn of_bytes(
         loader: &mut Loader,
         section: &Section,
         name: String,
-        bytes: &[u8],
+        bytes: Vec<u8>,
     ) -> Result<(String, Self), BadInput> {
-        if workbook::is_workbook(bytes) {
-            let rows = workbook::read(loader, section, &name, bytes)?;
+        if workbook::is_workbook(&bytes) {
+            let rows = workbook::read(loader, section, &name, &bytes)?;
             return Ok((name, Self::Rows { rows, unit: "row" }));
         }
         let stated = section.read("encoding", |entry| {
