@@ -15,6 +15,8 @@ use super::price::{Auction, PASSES};
 
 /// The longest epoch, in rounds. Each switch costs a round in which both sets are awake.
 const LONGEST_EPOCH: f64 = 100.0;
+/// A set that was chosen while plans or orders went astray is likely to be too large, and serves only so long.
+const TROUBLED_EPOCH: f64 = 30.0;
 /// Rounds from the start of planning to the old set's sleep, under ECSS and under a central policy.
 const ECSS_LEAD: f64 = PASSES as f64 + 4.0;
 const CENTRAL_LEAD: f64 = 2.0;
@@ -191,7 +193,12 @@ impl Epochs {
         if auction.target >= census.goal() {
             self.price = auction.price;
         }
-        let length = if self.released == 0 { LONGEST_EPOCH / 2.0 } else { LONGEST_EPOCH };
+        let troubled = self.failures > 0 || bid.unplanned * EXTRAS_TOLERATED > bid.sensors.len();
+        let length = match self.released {
+            _ if troubled => TROUBLED_EPOCH,
+            0 => LONGEST_EPOCH / 2.0,
+            _ => LONGEST_EPOCH,
+        };
         self.commit(&auction.field, &bid.sensors, (bid.pass, length), census, situation)
     }
 
@@ -220,7 +227,8 @@ impl Epochs {
 
     fn try_release(&mut self, roster: Roster, (pass, switch): (u8, Round), census: &Census) -> (Phase, Option<Turn>) {
         let (ready, wanted) = (census.covered_by(firm(census)), roster.covered.min(census.goal()));
-        let overdue = census.age > roster.since + SWITCH_ROUNDS;
+        // A failed switch leaves both sets awake, so on slow links the next one gets longer.
+        let overdue = census.age > roster.since + SWITCH_ROUNDS * (1 + self.failures.min(1));
         // On links too poor for every order to arrive, nearly enough has to do, or nobody would ever sleep.
         if ready >= wanted || (overdue && self.failures >= 2 && 20 * ready >= 19 * wanted) {
             (self.failures, self.released) = (0, self.released + 1);

@@ -27,6 +27,8 @@ pub(super) struct Bid {
     pub pass: u8,
     pub sensors: BTreeSet<NodeId>,
     pub covered: u64,
+    /// Its sensors that are there only because their head's plan has not come.
+    pub unplanned: usize,
     cost: f64,
 }
 
@@ -63,12 +65,17 @@ impl Auction {
     /// Ends a pass. After the last, gives the cheapest bid that met the target, or else the one that came nearest.
     pub fn close_pass(&mut self, census: &Census) -> Option<Bid> {
         if self.pass > 0 {
-            let planned = self.planned(census);
+            let (planned, unplanned) = self.planned(census);
             let sensors = self.field.connect(&planned);
             let covered = census.covered_by(sensors.iter().copied());
             self.move_price(covered < self.target);
-            let bid =
-                Bid { pass: self.pass, cost: sensors.iter().map(|&id| self.field.cost(id)).sum(), sensors, covered };
+            let bid = Bid {
+                pass: self.pass,
+                cost: sensors.iter().map(|&id| self.field.cost(id)).sum(),
+                sensors,
+                covered,
+                unplanned,
+            };
             tracing::debug!(bid.pass, self.price, planned = planned.len(), all = bid.sensors.len(), covered, bid.cost);
             let rank = |bid: &Bid| (bid.covered.min(self.target), -bid.cost);
             if self.best.as_ref().is_none_or(|best| rank(&bid) > rank(best)) {
@@ -84,14 +91,15 @@ impl Auction {
         None
     }
 
-    /// What the heads plan. One that has sent no plan will keep its members awake.
-    fn planned(&self, census: &Census) -> BTreeSet<NodeId> {
+    /// What the heads plan. One that has sent no plan will keep its members awake; those are counted too.
+    fn planned(&self, census: &Census) -> (BTreeSet<NodeId>, usize) {
         let leads = |head: NodeId| census.get(head).is_some_and(|record| record.is_head());
         let plans = self.plans.iter().filter(|(head, _)| leads(**head)).flat_map(|(_, (_, plan))| plan.iter().copied());
         let unplanned = census.iter().filter(|(_, record, _)| {
             record.watching && record.cluster.is_none_or(|head| !(leads(head) && self.plans.contains_key(&head)))
         });
-        plans.chain(unplanned.map(|(id, ..)| id)).collect()
+        let unplanned: Vec<NodeId> = unplanned.map(|(id, ..)| id).collect();
+        (plans.chain(unplanned.iter().copied()).collect(), unplanned.len())
     }
 
     /// The step grows while the price keeps going one way, and halves when it turns.

@@ -134,9 +134,11 @@ fn late_and_doubled_datagrams_count_no_reading_twice() {
     let mut network = field(9);
     network.delay(Duration::from_millis(300));
     network.duplicate(0.3);
-    let spell = network.run(Rounds(100));
+    let spell = network.run(Rounds(60));
     assert!(spell.share_met() >= 0.95, "{spell:?}");
     network.heal();
+    // The set that was chosen meanwhile is too large, and must not serve a whole epoch.
+    network.run(Rounds(30));
     ends_well(network, &[]);
 }
 

@@ -70,6 +70,19 @@ fn a_folder_that_holds_a_run_or_other_files_is_never_overwritten() {
 }
 
 #[test]
+fn a_folder_of_the_first_format_still_opens_and_replays() {
+    let desk = desk();
+    fs::create_dir(desk.path().join("old")).unwrap();
+    for file in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/run-format-1")).unwrap().flatten() {
+        fs::copy(file.path(), desk.path().join("old").join(file.file_name())).unwrap();
+    }
+    call(desk.path(), "report old --out old.html");
+    assert!(fs::read_to_string(desk.path().join("old.html")).unwrap().contains("move s2 to (3, 4)"));
+    assert!(call(desk.path(), "export old").lines().any(|row| row.contains("s3")));
+    assert!(call(desk.path(), "sim old/scenario.toml").starts_with("4 sensors, policy ecss, seed 1, 24 rounds"));
+}
+
+#[test]
 fn a_trace_shows_the_chosen_nodes_and_rounds_and_changes_nothing() {
     let desk = desk();
     let traced = call(desk.path(), "sim field.toml --seed 1 --trace --trace-nodes s4 --trace-rounds 64..66");

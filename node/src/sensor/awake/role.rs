@@ -70,10 +70,10 @@ impl Awake {
             tracing::debug!(%head, "the head is gone");
             self.role = Role::Headless;
         }
-        // It has to have heard its neighbours, which at a network's start takes a round.
+        // It has to have heard its neighbours, which takes a round at a network's start and on slow or lossy links.
         let listened = match body.rules().measured_links {
             true => self.age >= MEASURING_ROUNDS,
-            false => self.age > 1 || body.round().0 > 0,
+            false => self.age > 1 || (body.round().0 > 0 && !body.radio.is_lossy()),
         };
         if body.rules().policy != Policy::Ecss || !matches!(self.role, Role::Headless) || !listened {
             return;
