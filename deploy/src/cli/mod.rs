@@ -8,6 +8,7 @@ mod export;
 mod fault;
 mod init;
 mod mqtt;
+mod occasion;
 mod papers;
 mod participant;
 mod plan;

@@ -2,7 +2,6 @@
 
 use std::io::{self, Write};
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
@@ -11,10 +10,9 @@ use wakefield_node::config::ROUND_LENGTHS;
 use wakefield_proto::fault::Role;
 
 use super::mqtt::MqttArgs;
-use crate::planning;
+use super::occasion::Occasion;
 use crate::real::{Launch, Launcher};
-use crate::record::{self, percent};
-use crate::scenario::{Overrides, Scenario};
+use crate::record::percent;
 use crate::timeline::Roster;
 
 /// How often the status is printed where standard error is no terminal.
@@ -26,56 +24,38 @@ const STATUS_EVERY: Duration = Duration::from_secs(10);
   wakefield run
   wakefield run field.toml --round 250ms --rounds 200 --out runs/first")]
 pub(super) struct Args {
-    /// The scenario; left out, a built-in one
-    scenario: Option<PathBuf>,
+    #[command(flatten)]
+    occasion: Occasion,
     /// The length of a round
     #[arg(long, value_name = "TIME", default_value = "1s", value_parser = round_length)]
     round: Duration,
-    /// Stop after this many rounds [default: the scenario's, or when nothing can be covered any more]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    rounds: Option<u32>,
-    /// Use this seed in place of the scenario's
-    #[arg(long, value_name = "N")]
-    seed: Option<u64>,
-    /// A new or empty folder for the run [default: the next of runs/1, runs/2, ...]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
     /// Serve the dashboard here; port 0 takes a free one [default: 127.0.0.1:8080, or a free port if that is taken]
     #[arg(long, value_name = "ADDR")]
     http: Option<SocketAddr>,
     /// A host name that browsers may reach the dashboard by; may be repeated
     #[arg(long, value_name = "NAME")]
     http_name: Vec<String>,
-    /// Afterwards, plan the best central schedule and show how near the network came (takes seconds)
-    #[arg(long)]
-    yardstick: bool,
-    /// Print the summary as JSON
-    #[arg(long)]
-    json: bool,
     #[command(flatten)]
     broker: MqttArgs,
 }
 
 impl Args {
     pub fn execute(self) -> anyhow::Result<()> {
-        let overrides = Overrides { seed: self.seed, rounds: self.rounds, ..Overrides::default() };
-        let scenario = Scenario::open(self.scenario.as_deref(), &overrides)?;
+        let scenario = self.occasion.scenario()?;
         let program = std::env::current_exe().context("cannot find this program, to start the nodes with")?;
         let launch = Launch {
             http: self.http,
             http_names: self.http_name,
             mqtt: self.broker.config()?,
             catch_signals: true,
-            ..Launch::new(program, self.out.unwrap_or_else(record::fresh_folder), self.round)
+            ..Launch::new(program, self.occasion.folder(), self.round)
         };
         let mut launcher = Launcher::start(&scenario, &launch)?;
         let (processes, folder) = (scenario.sensors.len() + 1, launch.folder.display());
         say(&format!("Running {processes} processes with seed {}, into {folder}", scenario.seed));
         say(&format!("Dashboard: {}", launcher.dashboard()));
         follow(&mut launcher)?;
-        let mut summary = launcher.finish()?;
-        summary.yardstick = self.yardstick.then(|| planning::yardstick(&scenario));
-        Ok(summary.print(&mut io::stdout().lock(), self.json)?)
+        self.occasion.sum_up(&scenario, launcher.finish()?)
     }
 }
 

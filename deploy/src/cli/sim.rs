@@ -2,17 +2,16 @@
 
 use std::io::{self, Write};
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::occasion::Occasion;
 use crate::failure::BadInput;
-use crate::planning;
-use crate::record::{self, Truth, percent};
-use crate::scenario::{Overrides, Scenario};
+use crate::record::{Truth, percent};
+use crate::scenario::Scenario;
 use crate::sim::{Filter, Simulation, Tracer};
 
 /// How often the progress bar and the folder are brought up to date.
@@ -24,23 +23,8 @@ const REFRESH: Duration = Duration::from_millis(100);
   wakefield sim field.toml --seed 7 --out runs/seven
   wakefield sim field.toml --rounds 120 --trace --trace-nodes s17,sink --trace-rounds 110..115")]
 pub(super) struct Args {
-    /// The scenario; left out, a built-in one
-    scenario: Option<PathBuf>,
-    /// Stop after this many rounds [default: the scenario's, or when nothing can be covered any more]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    rounds: Option<u32>,
-    /// Use this seed in place of the scenario's
-    #[arg(long, value_name = "N")]
-    seed: Option<u64>,
-    /// A new or empty folder for the run [default: the next of runs/1, runs/2, ...]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// Afterwards, plan the best central schedule and show how near the network came (takes seconds)
-    #[arg(long)]
-    yardstick: bool,
-    /// Print the summary as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    occasion: Occasion,
     /// Print what the nodes do; with "=messages", the default, also all that they send and hear
     #[arg(long, value_name = "WHAT", num_args = 0..=1, require_equals = true, default_missing_value = "messages")]
     #[arg(conflicts_with = "json")]
@@ -61,10 +45,9 @@ enum Detail {
 
 impl Args {
     pub fn execute(self) -> anyhow::Result<()> {
-        let overrides = Overrides { seed: self.seed, rounds: self.rounds, ..Overrides::default() };
-        let scenario = Scenario::open(self.scenario.as_deref(), &overrides)?;
+        let scenario = self.occasion.scenario()?;
         let tracer = self.tracer(&scenario)?;
-        let folder = self.out.unwrap_or_else(record::fresh_folder);
+        let folder = self.occasion.folder();
         let mut simulation = Simulation::start(&scenario, Some(&folder))?;
         writeln!(io::stderr(), "Simulating with seed {}, into {}", scenario.seed, folder.display())?;
         let bar = if tracer.is_some() { ProgressBar::hidden() } else { progress_bar()? };
@@ -83,9 +66,7 @@ impl Args {
             }
         }
         bar.finish_and_clear();
-        let mut summary = simulation.finish()?;
-        summary.yardstick = self.yardstick.then(|| planning::yardstick(&scenario));
-        Ok(summary.print(&mut out, self.json)?)
+        self.occasion.sum_up(&scenario, simulation.finish()?)
     }
 
     fn tracer(&self, scenario: &Scenario) -> Result<Option<Tracer>, BadInput> {
