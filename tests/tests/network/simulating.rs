@@ -1,6 +1,7 @@
 //! `wakefield sim` and `wakefield sweep`, as a user runs them.
 
 use std::fs;
+use std::path::Path;
 
 use serde_json::Value;
 
