@@ -19,6 +19,7 @@ pub(crate) enum Bug {
     ConfirmsWithoutStoring,
     /// Every sensor starts again with a full battery.
     ForgetsTheBattery,
+    /// The awake sensors take each other for parents, in a ring.
     ParentsPointAtEachOther,
     /// Sleepers stop polling, so no order reaches them.
     SleepersNeverWake,
@@ -46,8 +47,11 @@ impl Simulation {
             let (node, truth, sensor) = (NodeId::of_sensor(index), self.recorder.truth(), &self.world.sensors[index]);
             match self.world.bug {
                 Some(Bug::ParentsPointAtEachOther) if round >= STRIKES_AT => {
-                    let account =
-                        Account { awake: true, parent: Some(NodeId::of_sensor(index ^ 1)), ..sensor.account() };
+                    let parent = truth
+                        .sensors()
+                        .filter(|&other| truth.is_awake(other))
+                        .min_by_key(|&other| (other <= node, other));
+                    let account = Account { parent, ..sensor.account() };
                     self.recorder.note(round, Note::Sensor(node, account, sensor.state()));
                 }
                 _ if round != STRIKES_AT => {}
