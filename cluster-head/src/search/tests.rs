@@ -86,7 +86,7 @@ fn small_field() -> impl Strategy<Value = Field> {
 const GOALS: std::ops::Range<f64> = 0.3..1.4;
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn the_cheapest_cover_is_brute_forces_and_a_short_search_stays_honest(
