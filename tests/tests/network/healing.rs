@@ -130,15 +130,16 @@ fn loss_in_bursts_costs_some_rounds_and_no_reading() {
 }
 
 #[test]
-fn late_and_doubled_datagrams_count_no_reading_twice() {
-    let mut network = field(9);
+fn late_and_doubled_datagrams_count_no_reading_twice_and_the_set_chosen_meanwhile_serves_briefly() {
+    // A smaller field, because delay sets off many retries.
+    let mut network = Network::scattered(60).seed(9).raw_channel("each").settled();
+    let before = network.run(Rounds(10)).mean_awake();
     network.delay(Duration::from_millis(300));
     network.duplicate(0.3);
-    let spell = network.run(Rounds(60));
+    let spell = network.run(Rounds(50));
     assert!(spell.share_met() >= 0.95, "{spell:?}");
     network.heal();
-    // The set that was chosen meanwhile is too large, and must not serve a whole epoch.
-    network.run(Rounds(30));
+    assert!(network.run_until(Rounds(50), |network| network.awake().len() as f64 <= 1.25 * before), "{network:?}");
     ends_well(network, &[]);
 }
 
