@@ -78,11 +78,6 @@ impl Keyring {
         &self.revoked
     }
 
-    /// Ids by number, the sink's first.
-    pub fn roster(&self) -> &[String] {
-        &self.roster
-    }
-
     /// Writes a node's key for its owner alone to read, unless that very key is there already.
     pub fn write_key(&self, node: NodeId, path: &Path) -> anyhow::Result<()> {
         let key = self.authority.issue(node)?;
