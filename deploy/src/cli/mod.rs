@@ -62,7 +62,7 @@ enum Command {
     /// Write a run's readings and aggregates as CSV
     Export(export::Export),
     /// Write all that a deployment needs, and print the command that starts it
-    #[command(subcommand)]
+    #[command(subcommand, after_help = "Example:\n  wakefield deploy compose field.toml --out stack")]
     Deploy(deploy::Target),
     Node(participant::NodeArgs),
     Sink(participant::SinkArgs),

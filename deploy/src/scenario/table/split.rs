@@ -52,7 +52,11 @@ impl Separator {
         let evenness = if self == Self::Spaces { 0.4 } else { 0.5 };
         let score = |row: &Row| {
             let filled = row.texts().filter(|cell| !cell.is_empty()).count();
-            let numbers = row.numbers() as f64 / filled as f64;
+            let numbers = if self == Self::Comma && is_cut_at_a_decimal(row) {
+                0.0
+            } else {
+                row.numbers() as f64 / filled as f64
+            };
             if row.cells.len() == usual {
                 numbers + evenness
             } else if row.cells.len() > 1 {
@@ -73,6 +77,13 @@ impl Separator {
             Self::Spaces => byte == b' ' || byte == b'\t',
         }
     }
+}
+
+/// Whether the row is one such as `a b 0,75`, whose only comma is a decimal one.
+fn is_cut_at_a_decimal(row: &Row) -> bool {
+    let ends_in_digits =
+        |words: &str| words.split_whitespace().skip(2).last().is_some_and(|word| word.parse::<i64>().is_ok());
+    row.cells.len() == 2 && ends_in_digits(row.cell(0))
 }
 
 /// The value that occurs most often; of several, the largest.
