@@ -34,7 +34,7 @@ def meets(line: Any, goal: float) -> bool:
 
 
 def life(session: Session) -> list[Row]:
-    field, limit = session.field(200, quick=40), "1s" if session.quick else "15s"
+    field, limit = session.field(200, quick=15), "1s" if session.quick else "15s"
     runs, plans, early = [], [], []
     for seed in session.seeds(3):
         run, folder = session.simulate(field, seed)
@@ -61,7 +61,7 @@ def life(session: Session) -> list[Row]:
 
 
 def mend(session: Session) -> list[Row]:
-    field = session.field(200, quick=60)
+    field = session.field(200, quick=30)
     repairs, harmless = [], 0
     for seed in session.seeds(3):
         calm, folder = session.simulate(field, seed, "--rounds", CRASH)
@@ -82,18 +82,19 @@ def mend(session: Session) -> list[Row]:
 
 
 def scale(session: Session) -> list[Row]:
-    (few, many), rounds = ((100, 1_000), 60) if session.quick else ((1_000, 10_000), 300)
+    (few, many), rounds = ((20, 200), 40) if session.quick else ((1_000, 10_000), 300)
     runs: dict[int, list[Outcome]] = {few: [], many: []}
-    met, depth = [], []
+    met, depth, folders = [], [], []
     for seed in session.seeds(2):
         for sensors, outcomes in runs.items():
             run, folder = session.simulate(session.scattered(sensors), seed, "--rounds", rounds)
             outcomes.append(run)
-            if sensors == many:
-                settled = history(folder, rounds)[SETTLED:]
-                met.append(100 * statistics.fmean(meets(line, run.result["goal"]) for line in settled))
-                depth.append(deepest(settled[-1]["parent"]))
-            shutil.rmtree(folder)
+        folders.append(folder)
+    # Histories are read only now, or this process's memory would count in the later runs' peaks.
+    for run, folder in zip(runs[many], folders, strict=True):
+        settled = history(folder, rounds)[SETTLED:]
+        met.append(100 * statistics.fmean(meets(line, run.result["goal"]) for line in settled))
+        depth.append(deepest(settled[-1]["parent"]))
     pairs = list(zip(runs[few], runs[many], strict=True))
     times, memories = [b.cpu_seconds / a.cpu_seconds for a, b in pairs], [b.peak_mib / a.peak_mib for a, b in pairs]
     rows = []
@@ -136,7 +137,7 @@ def memory_in_round(launcher: Outcome, folder: Path, round_: int) -> float:
 
 
 def processes(session: Session) -> list[Row]:
-    field, (length, rounds) = session.field(500, quick=20), ("150ms", 50) if session.quick else ("1s", 60)
+    field, (length, rounds) = session.field(500, quick=10), ("300ms", 46) if session.quick else ("1s", 60)
     memory, met, load = [], [], []
     for seed in session.seeds(2):
         folder = session.new_path("run")

@@ -73,7 +73,7 @@ def place(session: Session) -> list[Row]:
     import highs_peer
 
     paths = [session.problem] if session.problem else []
-    for zones, sensors in () if paths else ((5, 2),) if session.quick else PLACEMENT_SIZES:
+    for zones, sensors in () if paths else ((3, 2),) if session.quick else PLACEMENT_SIZES:
         for seed in session.seeds(1):
             paths.append(session.new_path("problem.json"))
             paths[-1].write_text(json.dumps(placement_problem(zones, sensors, seed)))

@@ -100,6 +100,8 @@ def main() -> int:
                 failed = True
                 continue
         print(f"That took {time.monotonic() - start:.0f} s.", file=sys.stderr)
+        if args.quick:
+            rows = [Row(row.figure, row.measured) for row in rows]
         head = [f"### {title}", "", "| Figure | Measured | Target | Met |", "|---|---|---|---|"]
         report(name, "\n".join(head + [row.markdown() for row in rows]))
     return int(failed)
