@@ -1,6 +1,7 @@
 //! Whole networks and the whole program, in one binary with a module for each topic.
 
 mod boards;
+mod comparing;
 mod containers;
 mod covering;
 mod deploying;
@@ -13,3 +14,4 @@ mod program;
 mod simulating;
 mod standing_alone;
 mod starting;
+mod trees_and_places;
