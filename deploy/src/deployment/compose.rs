@@ -2,7 +2,7 @@
 
 use std::fs::{self, Permissions};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener};
-use std::os::unix::fs::{PermissionsExt, chown};
+use std::os::unix::fs::{PermissionsExt, lchown};
 use std::path::Path;
 use std::process::Command;
 
@@ -46,7 +46,7 @@ impl Compose {
         for share in &shares {
             text += &service(&deployment, share)?;
             if share.is_sink() {
-                text += &self.sink_extras(&deployment, http);
+                text += &self.sink_extras(http);
             }
         }
         write(&folder.join(COMPOSE_FILE), text)?;
@@ -73,9 +73,6 @@ x-node: &node
   # A sensor whose battery is spent ends with status 0, and stays down.
   restart: on-failure
   networks: [field]
-  # The name of a stopped node must not be passed on to the host's name servers.
-  dns: [127.0.0.1]
-  dns_search: ["."]
 
 networks:
   field: {{name: {name}, internal: true}}
@@ -87,14 +84,11 @@ services:
         )
     }
 
-    fn sink_extras(&self, deployment: &Deployment, http: SocketAddr) -> String {
+    fn sink_extras(&self, http: SocketAddr) -> String {
         let (memory, port) = (self.containers.sink_memory_mib(), yaml(&format!("{http}:{HTTP_PORT}")));
         let mut text = format!("    mem_limit: {memory}m\n    networks: [field, outside]\n    ports: [{port}]\n");
         if self.containers.image.is_none() {
             text += &format!("    build: ./{IMAGE}\n");
-        }
-        if deployment.wishes.mqtt.is_some() {
-            text += "    dns: []\n    dns_search: []\n";
         }
         text
     }
@@ -130,13 +124,15 @@ fn owner() -> Owner {
     if geteuid().is_root() { (NOBODY, NOBODY) } else { (geteuid().as_raw(), getegid().as_raw()) }
 }
 
-/// Makes the folder for a node's state, and gives the node's files to its container's user.
+/// Gives a node's files to its container's user.
 fn hand_over(deployment: &Path, share: &Share, (user, group): Owner) -> std::io::Result<()> {
     let home = deployment.join(share.member.folder());
-    fs::create_dir_all(home.join(STATE))?;
     fs::set_permissions(&home, Permissions::from_mode(0o700))?;
     let files = [share.key_file(), share.config_file()].map(|file| deployment.join(file));
-    files.into_iter().chain([home.join(STATE), home]).try_for_each(|path| chown(path, Some(user), Some(group)))
+    // A container may have left a link among its state, which must not be followed.
+    let stored: Vec<_> = home.join(STATE).read_dir()?.flatten().map(|entry| entry.path()).collect();
+    let mut paths = files.into_iter().chain(stored).chain([home.join(STATE), home]);
+    paths.try_for_each(|path| lchown(path, Some(user), Some(group)))
 }
 
 /// The port is fixed here, not by Docker, so that it outlasts the sink's container.

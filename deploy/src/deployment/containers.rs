@@ -19,6 +19,9 @@ const SINK_MEMORY: u32 = 8;
 /// The part of a service that Compose and Swarm spell alike.
 pub(super) const CONFINEMENT: &str = r#"  read_only: true
   cap_drop: [ALL]
+  # The name of a stopped node must not be passed on to the host's name servers.
+  dns: [127.0.0.1]
+  dns_search: ["."]
   logging: {driver: json-file, options: {max-size: 1m, max-file: "2"}}"#;
 
 pub(crate) struct Containers {
@@ -89,10 +92,12 @@ pub(super) fn warn_of_crowding(deployment: &mut Deployment, together: &[&Share],
 pub(super) fn service_head(share: &Share) -> String {
     let (name, id, file) = (&share.member.name, uninterpolated(&share.member.id), share.config.file_name());
     let command = if share.is_sink() { "sink" } else { "node" };
+    let calls_a_broker = matches!(&share.config, Config::Sink(sink) if sink.service.mqtt.is_some());
+    let hosts_name_servers = if calls_a_broker { "\n    dns: []\n    dns_search: []" } else { "" };
     format!(
         r#"  "{name}":
     <<: *node
-    command: [{command}, {HOME}/{file}]
+    command: [{command}, {HOME}/{file}]{hosts_name_servers}
     labels:
       wakefield.id: {id}
 "#

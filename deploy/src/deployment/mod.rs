@@ -166,6 +166,8 @@ impl<'a> Deployment<'a> {
         self.keyring.keep(self.folder)?;
         write(&self.folder.join(".gitignore"), "# This folder holds private keys.\n*\n")?;
         for share in shares {
+            let state = self.folder.join(share.member.folder()).join(STATE);
+            fs::create_dir_all(&state).with_context(|| format!("cannot make {}", state.display()))?;
             self.keyring.write_key(share.number, &self.folder.join(share.key_file()))?;
             let path = self.folder.join(share.config_file());
             match &share.config {

@@ -81,10 +81,8 @@ impl<'a> Outages<'a> {
 
     /// A sink that has only just been started has no faults to end, and may not answer yet.
     fn heal(&self, control: &Control) -> anyhow::Result<String> {
-        let struck: Vec<&Member> = self.marked(|_| true).collect();
-        let mut done = Vec::new();
-        let mut is_sink_new = false;
-        for member in struck {
+        let (mut done, mut is_sink_new) = (Vec::new(), false);
+        for member in self.marked(|_| true) {
             is_sink_new |= Some(member) == self.manifest.members.first() && self.state(member)? == "exited";
             self.lift(member)?;
             done.push(format!("release {}", member.id));

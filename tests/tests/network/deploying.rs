@@ -168,6 +168,7 @@ fn boards_get_their_addresses_and_take_faults_only_if_asked() {
     assert_eq!((&station()["listen"], &station()["faults"]), (&json!("0.0.0.0:7401"), &json!(true)));
     let a = &yaml(&desk, "out/inventory.yaml")["wakefield_sensors"]["hosts"]["a"];
     assert_eq!((a["ansible_host"].as_str(), a["ansible_user"].as_str()), (Some("192.0.2.2"), Some("pi")));
+    assert!(desk.path("out/nodes/sink/state").is_dir(), "the sink runs from its folder as it is");
 
     desk.call(&pi(""));
     assert_eq!(station()["faults"], false);
