@@ -12,6 +12,7 @@ from collections.abc import Callable
 from importlib import metadata, util
 from pathlib import Path
 
+import containers
 import networks
 import planners
 from session import Row, Session, Unmeasured
@@ -24,6 +25,7 @@ PARTS: dict[str, tuple[str, Callable[[Session], list[Row]]]] = {
     "life": ("A whole life", networks.life),
     "mend": ("Mending", networks.mend),
     "processes": ("Real processes", networks.processes),
+    "compose": ("Containers", containers.compose),
     "tree": ("Trees", planners.tree),
     "cover": ("Covers, against pymoo", planners.cover),
     "place": ("Placement, against HiGHS", planners.place),
