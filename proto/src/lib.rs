@@ -1,15 +1,28 @@
 //! Wakefield's shared words: ids, units, geometry, coverage, energy, messages and their codec.
 //!
 //! Nothing here does I/O.
+//!
+//! This crate is a part of `wakefield`, whose test harness is the only public API. Its items may change in any release.
 
+#[doc(hidden)]
 pub mod codec;
+#[doc(hidden)]
 pub mod coverage;
+#[doc(hidden)]
 pub mod energy;
+#[doc(hidden)]
 pub mod fault;
+#[doc(hidden)]
 pub mod machine;
+#[doc(hidden)]
 pub mod message;
+#[doc(hidden)]
 pub mod neighbours;
+#[doc(hidden)]
 pub mod random;
+#[doc(hidden)]
 pub mod reading;
+#[doc(hidden)]
 pub mod setup;
+#[doc(hidden)]
 pub mod units;

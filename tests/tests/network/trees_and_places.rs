@@ -87,5 +87,5 @@ fn the_example_is_proven_however_windows_saves_it() {
     assert!(table.contains("proven optimal") && desk.path().join("moves.svg").exists(), "{table}");
     assert_eq!(call(desk.path(), "plan place wide.json"), table);
     let refused = refusal(desk.path(), "plan place cut.json");
-    assert!(refused.contains("cut.json") && refused.contains("line 4"), "{refused}");
+    assert!(refused.contains("cut.json") && refused.contains("line 5"), "{refused}");
 }
