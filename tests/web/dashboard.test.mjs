@@ -55,7 +55,10 @@ test("the dashboard", async (t) => {
     await browser.click("#map", await pixelOf(browser, { x: 30, y: 30 }));
     await run.status("three sensors to fall silent", (status) => status.down.length === 3);
     await browser.sees("#headline", /Below the goal/);
+    // The notice moves the buttons down, so a click before it may miss.
+    await browser.sees("#notices", /out of reach/);
     await browser.click("#fault-heal");
+    await browser.sees("#toast", /over: partition/);
     await run.status("them to come back", (status) => status.down.length === 0);
   });
 
