@@ -10,19 +10,31 @@ use wakefield_proto::units::{NodeId, Time};
 use super::Radio;
 
 /// Far enough to cross two clusters whose radios reach a fraction of their sight.
-pub(super) const MAX_HOPS: u8 = 24;
+const MAX_HOPS: u8 = 24;
+/// In a throng, hops are as long as the radio's range, so a few reach every cluster that overlaps.
+const MAX_HOPS_IN_A_THRONG: u8 = 2;
 /// A node waits up to this before it passes a flood on, to hear whether others have.
 const HESITATION: Time = Time::rounds(0.012);
 /// In a crowd, a node that has heard this many copies adds nothing by sending another.
 const ENOUGH_COPIES: u8 = 3;
+/// In a throng only about this many neighbours consider passing a flood on. Counting copies is not
+/// enough there: on a slow network they come too late to be counted.
+const FORWARDERS: u32 = 7;
+
+/// The length allowed for a way that was learnt from mail, which does not say how far it has come.
+const RETRACED_HOPS: u8 = 6;
 const FLOOD_MEMORY: Time = Time::rounds(4.0);
 /// Heads announce themselves again within this time.
 const WAY_MEMORY: Time = Time::rounds(64.0);
 const MAX_REMEMBERED: usize = 4096;
 
 #[derive(Clone, Copy, Debug)]
-struct Way {
-    next: NodeId,
+pub(super) struct Way {
+    pub next: NodeId,
+    /// The nodes between this one and the head.
+    pub hops: u8,
+    /// That of the flood which laid it; `None` if it retraces mail.
+    serial: Option<u32>,
     since: Time,
 }
 
@@ -36,21 +48,32 @@ pub(super) struct Floods {
 
 impl Floods {
     /// Says whether the flood is news. If so, it is passed on as long as it is near its ground.
-    pub fn hear(&mut self, now: Time, radio: &Radio, from: NodeId, flood: &Flood, rng: &mut Stream) -> bool {
+    /// `throng` is the number of awake neighbours, if they are very many.
+    pub fn hear(
+        &mut self,
+        now: Time,
+        radio: &Radio,
+        (from, flood): (NodeId, &Flood),
+        throng: Option<u32>,
+        rng: &mut Stream,
+    ) -> bool {
         if flood.origin == radio.id || self.seen.len() >= MAX_REMEMBERED {
             return false;
+        }
+        if flood.notice == Notice::Head {
+            self.lay(flood.origin, Way { next: from, hops: flood.hops, serial: Some(flood.serial), since: now });
         }
         let (_, copies) = self.seen.entry((flood.origin, flood.serial)).or_insert((now, 0));
         *copies = copies.saturating_add(1);
         if *copies > 1 {
             return false;
         }
-        if flood.notice == Notice::Head {
-            self.learn(now, flood.origin, from);
-        }
+
         let reach = radio.antenna.place.zip(radio.antenna.range).map(|(place, range)| Bounds::around(place, range));
-        if flood.hops < MAX_HOPS && reach.is_none_or(|reach| reach.meets(&flood.bounds)) {
-            let due = now + Time(rng.random_range(0..HESITATION.0));
+        let drawn = throng.is_none_or(|count| rng.random_ratio(FORWARDERS.min(count), count));
+        let most = if throng.is_some() { MAX_HOPS_IN_A_THRONG } else { MAX_HOPS };
+        if drawn && flood.hops < most && reach.is_none_or(|reach| reach.meets(&flood.bounds)) {
+            let due = now + Time(rng.random_range(0..HESITATION.0 * if throng.is_some() { 4 } else { 1 }));
             self.waiting.push((due, Flood { hops: flood.hops + 1, ..flood.clone() }));
         }
         true
@@ -74,14 +97,25 @@ impl Floods {
         self.ways.retain(|_, way| now - way.since < WAY_MEMORY);
     }
 
-    /// The neighbour that leads towards a head.
-    pub fn way_to(&self, head: NodeId) -> Option<NodeId> {
-        self.ways.get(&head).map(|way| way.next)
+    pub fn way_to(&self, head: NodeId) -> Option<Way> {
+        self.ways.get(&head).copied()
     }
 
-    pub fn learn(&mut self, now: Time, head: NodeId, next: NodeId) {
-        if self.ways.len() < MAX_REMEMBERED {
-            self.ways.insert(head, Way { next, since: now });
+    /// Mail from a head whose flood never came shows a way back to it.
+    pub fn retrace(&mut self, now: Time, head: NodeId, next: NodeId) {
+        self.lay(head, Way { next, hops: RETRACED_HOPS, serial: None, since: now });
+    }
+
+    /// Takes a way from a newer flood, or a shorter one from the same. On a slow network the first copy
+    /// to come has often gone a long way round.
+    fn lay(&mut self, head: NodeId, way: Way) {
+        let better = self.ways.get(&head).is_none_or(|old| match (old.serial, way.serial) {
+            (Some(old_serial), Some(serial)) if serial == old_serial => way.hops < old.hops,
+            (Some(old_serial), Some(serial)) => serial.wrapping_sub(old_serial) < 1 << 31,
+            (_, serial) => serial.is_some(),
+        });
+        if better && self.ways.len() < MAX_REMEMBERED {
+            self.ways.insert(head, way);
         }
     }
 }

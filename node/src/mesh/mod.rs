@@ -11,7 +11,7 @@ mod wards;
 use std::collections::BTreeMap;
 
 pub use clock::{Clock, Say};
-use floods::{Floods, MAX_HOPS};
+use floods::Floods;
 pub use neighbours::{GOOD_LINK, Neighbour, Neighbours, QUALITY_PARTS};
 pub use radio::{Heard, Peer, Radio};
 use wakefield_proto::message::{Advice, Answer, Flood, Hello, Mail, Message, Moment, Notice, Order, Parcel};
@@ -21,6 +21,8 @@ pub use wards::Wards;
 
 /// With more awake neighbours than this, most copies of a flood are needless.
 const CROWD: usize = 7;
+/// With this many, as before the first plan, a node spares the air all that it can.
+const THRONG: usize = 16;
 /// One offer answers all the seeks that come within this time.
 const OFFER_DELAY: Time = Time::rounds(0.005);
 /// A longer gap between two inputs means that this node was frozen.
@@ -59,6 +61,10 @@ impl Mesh {
         self.neighbours.start_round(now);
         self.wards.start_round(now);
         self.floods.start_round(now);
+    }
+
+    pub fn is_thronged(&self) -> bool {
+        self.neighbours.count() >= THRONG
     }
 
     pub fn deadline(&self) -> Time {
@@ -107,10 +113,13 @@ impl Mesh {
             }
             neighbour.is_good(now)
         });
+        let throng = self.is_thronged().then_some(self.neighbours.count() as u32);
         match heard {
             // Mail retraces a head's flood, so it must not come over a link that is poor on the way back.
             Heard::Message(Message::Flood(Flood { notice: Notice::Head, .. })) if !good => Heard::Life,
-            Heard::Message(Message::Flood(ref flood)) if !self.floods.hear(now, radio, from, flood, rng) => Heard::Life,
+            Heard::Message(Message::Flood(ref flood)) if !self.floods.hear(now, radio, (from, flood), throng, rng) => {
+                Heard::Life
+            }
             Heard::Message(Message::Mail(mail)) => self.pass_mail(now, radio, from, mail),
             Heard::Message(Message::Seek(_)) => {
                 self.neighbours.remove(from);
@@ -137,10 +146,16 @@ impl Mesh {
         radio.send_once(Some(self.peer(radio, to)), &Message::Answer(answer));
     }
 
-    /// Sends mail one hop towards its head. Without a way there it is dropped.
+    /// Sends mail one hop towards its head. It is dropped if there is no way there, or once it has gone
+    /// further than the way was long, so that a loop cannot keep it.
     pub fn post(&self, now: Time, radio: &mut Radio, mail: Mail) {
-        if let Some(next) = self.floods.way_to(mail.to).filter(|_| mail.hops <= MAX_HOPS) {
-            self.send(now, radio, next, &Message::Mail(Mail { hops: mail.hops + 1, ..mail }));
+        if let (Some(way), Some(hops)) = (self.floods.way_to(mail.to), mail.hops.checked_sub(1)) {
+            self.send(
+                now,
+                radio,
+                way.next,
+                &Message::Mail(Mail { hops: hops.min(way.hops.saturating_add(1)), ..mail }),
+            );
         }
     }
 
@@ -161,9 +176,7 @@ impl Mesh {
     }
 
     fn pass_mail(&mut self, now: Time, radio: &mut Radio, from: NodeId, mail: Mail) -> Heard {
-        if self.floods.way_to(mail.from).is_none() {
-            self.floods.learn(now, mail.from, from);
-        }
+        self.floods.retrace(now, mail.from, from);
         if mail.to == radio.id {
             return Heard::Message(Message::Mail(mail));
         }

@@ -12,6 +12,10 @@ use super::parts::Parts;
 
 /// The wait after each try, in rounds: quick while a round's work can still be saved, then patient.
 const WAITS: [f64; 12] = [0.04, 0.04, 0.04, 0.04, 0.06, 0.08, 0.1, 0.1, 0.2, 0.2, 0.3, 0.3];
+/// Waits are stretched by this much at a start, when links are still being set up, and by this at most.
+const FIRST_STRETCH: f64 = 4.0;
+const MOST_STRETCH: f64 = 6.0;
+const LONGEST_WAIT: f64 = 0.5;
 /// A frame is remembered for as long as an aggregate in it would be accepted.
 const MEMORY: Time = Time::rounds(Readings::MAX_AGE as f64 + 4.0);
 const MAX_REMEMBERED: usize = 1 << 17;
@@ -63,6 +67,8 @@ pub struct Radio {
     parts: Parts,
     /// A running mean of the share of frames that needed a second try.
     retried: f32,
+    /// Grows while acknowledgements come after the retry, or retries would swamp a network that is merely slow.
+    stretch: f64,
     spent: Ledger,
 }
 
@@ -81,11 +87,12 @@ impl Radio {
             seen_order: VecDeque::new(),
             parts: Parts::default(),
             retried: 0.0,
+            stretch: FIRST_STRETCH,
             spent: Ledger::default(),
         }
     }
 
-    /// Sends until acknowledged, for a round and a half at most. The receiver gets it at most once.
+    /// Sends until acknowledged, twelve times at most. The receiver gets it at most once.
     pub fn send(&mut self, now: Time, to: Peer, message: &Message) {
         let data = message.is_data();
         for (number, bytes) in self.frames(message, true) {
@@ -93,7 +100,7 @@ impl Radio {
             if self.unacknowledged.len() == MAX_UNACKNOWLEDGED {
                 self.unacknowledged.pop_front();
             }
-            let due = now + Time::rounds(WAITS[0]);
+            let due = now + self.stretched(WAITS[0]);
             self.unacknowledged.push_back(Unacknowledged { to, number, bytes, data, tries: 1, due });
             self.next_retry = self.next_retry.min(due);
         }
@@ -140,7 +147,7 @@ impl Radio {
         frames.retain(|frame| frame.due > now || (frame.tries < WAITS.len() && now - frame.due < Time::ROUND));
         for frame in frames.iter_mut().filter(|frame| frame.due <= now) {
             self.transmit(Some(frame.to), frame.bytes.clone(), frame.data);
-            frame.due = now + Time::rounds(WAITS[frame.tries]);
+            frame.due = now + self.stretched(WAITS[frame.tries]);
             frame.tries += 1;
         }
         self.next_retry = frames.iter().map(|frame| frame.due).min().unwrap_or(Time::NEVER);
@@ -168,6 +175,11 @@ impl Radio {
         self.unacknowledged.iter().any(|frame| frame.to.id == peer)
     }
 
+    /// Acknowledgements are coming late, so whatever can wait should.
+    pub fn is_congested(&self) -> bool {
+        self.stretch > FIRST_STRETCH
+    }
+
     pub fn is_lossy(&self) -> bool {
         self.retried > LOSSY_SHARE
     }
@@ -176,11 +188,17 @@ impl Radio {
     pub fn note_exchange(&mut self, retried: bool) {
         // Quick to learn of loss and slow to forget it: a false alarm costs more than a late one.
         self.retried = if retried { 0.9 * self.retried + 0.1 } else { 0.97 * self.retried };
+        self.stretch = (self.stretch * if retried { 1.0 } else { 0.9 }).max(1.0);
+    }
+
+    /// A wait of so many rounds, or longer while the network is slow.
+    pub fn stretched(&self, rounds: f64) -> Time {
+        Time::rounds((rounds * self.stretch).min(LONGEST_WAIT))
     }
 
     /// How long an awake neighbour may be silent before it counts as gone.
     pub fn silence_limit(&self) -> Time {
-        Time::rounds(if self.is_lossy() { 2.5 } else { 1.5 })
+        Time::rounds(if self.is_lossy() { 2.5 } else { 1.5 } + (self.stretch - 2.0).max(0.0) / 2.0)
     }
 
     /// A number that is greater than any that this node has lately used, in earlier starts too.
@@ -260,8 +278,10 @@ impl Radio {
             return Heard::Life;
         }
         let slot = self.unacknowledged.iter().position(|frame| frame.number == ticket.number && frame.to.id == from);
-        if let Some(frame) = slot.and_then(|slot| self.unacknowledged.remove(slot)) {
-            self.note_exchange(frame.tries > 1);
+        match slot.and_then(|slot| self.unacknowledged.remove(slot)) {
+            Some(frame) => self.note_exchange(frame.tries > 1),
+            // A second acknowledgement: the frame was repeated although it had arrived.
+            None => self.stretch = (1.25 * self.stretch).min(MOST_STRETCH),
         }
         if self.unacknowledged.is_empty() {
             self.next_retry = Time::NEVER;
@@ -312,6 +332,20 @@ mod tests {
         }
         assert_eq!(arrived, [message]);
         assert!(sender.is_lossy());
+    }
+
+    #[test]
+    fn acknowledgements_that_come_twice_lengthen_the_waits_and_prompt_ones_shorten_them() {
+        let (mut sender, mut receiver) = (radio(1), radio(2));
+        let mut exchange = |copies: usize| {
+            sender.send(Time::ZERO, peer(2), &Message::Probe);
+            let probe = datagrams(&mut sender).remove(0);
+            (0..copies).for_each(|_| drop(receiver.receive(Time::ZERO, peer(1), &probe)));
+            datagrams(&mut receiver).iter().for_each(|ack| drop(sender.receive(Time::ZERO, peer(2), ack)));
+            sender.stretched(0.05)
+        };
+        assert_eq!((0..20).map(|_| exchange(1)).min(), Some(Time::rounds(0.05)));
+        assert!((0..20).map(|_| exchange(2)).max() > Some(Time::rounds(0.25)));
     }
 
     #[test]

@@ -13,12 +13,14 @@ const POLL_PHASE: Time = Time::rounds(0.38);
 const POLL_SPREAD: Time = Time::rounds(0.1);
 /// Those advised to look around all do so at this phase, so that one offer from each host answers them all.
 const SEEK_PHASE: Time = Time::rounds(0.5);
-const POLL_WAIT: Time = Time::rounds(0.04);
+/// The wait after each try at a poll, in rounds. A new host gets longer, for the driver to set its link up.
+const POLL_WAITS: [f64; POLL_TRIES as usize] = [0.04, 0.04, 0.06, 0.1];
+const NEW_HOST_WAITS: [f64; POLL_TRIES as usize] = [0.08, 0.12, 0.2, 0.3];
 const POLL_TRIES: u8 = 4;
 /// How long it listens after each seek, in rounds, when its host has failed it.
-const URGENT: &[f64] = &[0.03, 0.08, 0.3];
+const URGENT: &[f64] = &[0.06, 0.1, 0.25];
 /// The same when it only looks for a better host.
-const ROUTINE: &[f64] = &[0.03, 0.12];
+const ROUTINE: &[f64] = &[0.1, 0.2];
 /// The same when nobody has been awake in reach for a while: mostly a glance, now and then longer.
 const GLANCE: &[f64] = &[0.02];
 const VIGIL: &[f64] = &[0.3];
@@ -176,7 +178,9 @@ impl Sleeper {
         let stale = host.edition != Some(body.edition) || body.round().0.is_multiple_of(PROFILE_EVERY);
         let poll = Poll { profile: stale.then(|| Box::new(body.profile())), heard: host.serial, bridge: host.bridge };
         body.radio.send_once(Some(host.peer), &Message::Poll(poll));
-        (self.activity, self.timeout) = (Activity::Polling { tries: tries + 1 }, now + POLL_WAIT);
+        let waits = if host.answered.is_some() { POLL_WAITS } else { NEW_HOST_WAITS };
+        self.timeout = now + Time::rounds(waits[usize::from(tries)]);
+        self.activity = Activity::Polling { tries: tries + 1 };
     }
 
     fn take_answer(&mut self, now: Time, body: &mut Body, answer: Answer) {

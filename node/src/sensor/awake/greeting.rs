@@ -14,6 +14,9 @@ const PULSE_ROUNDS: u32 = 6;
 const PULSE_MEMORY: u32 = 16;
 /// A bound on the hellos of one round, however routes change.
 const MAX_HELLOS: u8 = 6;
+const MAX_HELLOS_IN_A_THRONG: u8 = 2;
+/// In a throng, a sensor keeps any working parent for its first rounds: it will probably sleep soon.
+const CONTENT_ROUNDS: u32 = 30;
 /// A sensor that has just woken shows its profile for this many rounds, and then once in so many.
 const FIRST_ROUNDS: u32 = 2;
 const PROFILE_EVERY: u32 = 64;
@@ -28,6 +31,8 @@ pub(super) struct Greeting {
     profile_due: bool,
     /// An epoch has been released since this round began.
     released: bool,
+    /// Some epoch has been released, so there are sleepers.
+    pub under_way: bool,
     /// A pulse from the round that the clock has just leapt to, kept until that round has begun.
     early: Option<Pulse>,
 }
@@ -55,8 +60,9 @@ impl Awake {
     }
 
     pub(super) fn start_routing(&mut self, now: Time, body: &mut Body) {
+        let content = self.mesh.is_thronged() && self.age <= CONTENT_ROUNDS && !body.rules().measured_links;
         self.route(now, body, |router, scene| {
-            router.start_round(scene);
+            router.start_round(scene, content);
             Chore::default()
         });
         if let Some(pulse) = self.greeting.early.take() {
@@ -129,9 +135,10 @@ impl Awake {
         self.greeting.pulse = Some((pulse, 0));
         let changed = |old: Pulse| old.epoch != pulse.epoch || old.stage != Stage::Released;
         if pulse.stage == Stage::Released && old.is_some_and(changed) {
-            self.greeting.released = true;
+            (self.greeting.released, self.greeting.sent) = (true, self.greeting.sent.min(1));
             self.greet(now, body);
         }
+        self.greeting.under_way |= pulse.stage == Stage::Released;
         if matches!(pulse.stage, Stage::Planning { .. }) && old.is_none_or(|old| old.epoch != pulse.epoch) {
             self.told.refresh();
             self.enrol(now, body);
@@ -156,7 +163,7 @@ impl Awake {
     }
 
     fn greet(&mut self, now: Time, body: &mut Body) {
-        if self.greeting.sent < MAX_HELLOS {
+        if self.greeting.sent < if self.mesh.is_thronged() { MAX_HELLOS_IN_A_THRONG } else { MAX_HELLOS } {
             self.greeting.sent += 1;
             let with_profile = std::mem::take(&mut self.greeting.profile_due);
             let hello = self.hello(now, body, with_profile);

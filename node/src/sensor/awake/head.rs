@@ -122,21 +122,24 @@ impl Awake {
 
     pub(super) fn announce(&mut self, body: &mut Body) {
         let Role::Head(head) = &mut self.role else { return };
-        let every = ANNOUNCE_EVERY[usize::from(body.radio.is_lossy())];
+        let every = ANNOUNCE_EVERY[usize::from(body.radio.is_lossy() && !self.mesh.is_thronged())];
         // Its ground is worked out again only while it is likely to grow.
-        let settled = |bounds: Bounds| head.age > 2 || bounds.union(head.cluster.bounds()) == bounds;
+        let settled =
+            |bounds: Bounds| head.age > 2 || body.radio.is_congested() || bounds.union(head.cluster.bounds()) == bounds;
         if head.announced.is_none_or(|(age, bounds)| head.age - age >= every || !settled(bounds)) {
             let bounds = head.cluster.bounds();
             head.announced = Some((head.age, bounds));
             self.flood(body, bounds, Notice::Head);
         }
-        self.schedule(body, Timer::Brief);
+        if !body.radio.is_congested() {
+            self.schedule(body, Timer::Brief);
+        }
     }
 
     pub(super) fn brief(&mut self, now: Time, body: &mut Body) {
         let Role::Head(head) = &mut self.role else { return };
         for (to, brief) in head.cluster.briefs(body.radio.serial()) {
-            self.mesh.post(now, &mut body.radio, Mail { from: body.setup.id, to, hops: 0, brief });
+            self.mesh.post(now, &mut body.radio, Mail { from: body.setup.id, to, hops: u8::MAX, brief });
         }
     }
 

@@ -11,7 +11,7 @@ use super::timers::Timer;
 use super::{Awake, Body};
 
 /// One of HEED's iterations. The twelve of an empty battery end before the round's reports begin.
-const ITERATION: Time = Time::rounds(0.025);
+const ITERATION: f64 = 0.025;
 /// On measured links, the rounds that a sensor listens before it can tell a good link to a head.
 const MEASURING_ROUNDS: u32 = 4;
 
@@ -103,7 +103,7 @@ impl Awake {
             body.radio.send_once(None, &Message::Claim { cost, settled: step == Step::Lead });
         }
         match step {
-            Step::Listen | Step::Claim => return self.timers.set(Timer::Elect, now + ITERATION),
+            Step::Listen | Step::Claim => return self.timers.set(Timer::Elect, now + body.radio.stretched(ITERATION)),
             Step::Join(head) => self.role = Role::Member(head),
             Step::Lead => {
                 tracing::debug!("elected head");
@@ -121,7 +121,7 @@ impl Awake {
         let cost = ((sum / f64::max(count, 1.0)) as f32).min(f32::MAX);
         let charge = body.state.energy_left / body.setup.spec.battery;
         self.role = Role::Electing { election: Election::new(body.setup.id, cost, charge), cost };
-        let start = body.clock.at(Timer::Elect.phase()).max(now);
-        self.timers.set(Timer::Elect, start + Time(body.rng.random_range(0..ITERATION.0)));
+        let (start, slot) = (body.clock.at(Timer::Elect.phase()).max(now), body.radio.stretched(ITERATION));
+        self.timers.set(Timer::Elect, start + Time(body.rng.random_range(0..slot.0)));
     }
 }

@@ -13,6 +13,8 @@ use crate::mesh::{Neighbour, Neighbours, Radio};
 const LOYALTY: f32 = 0.85;
 /// After this long without a pulse, stamps are forgotten: a sink that lost its state counts from 1 again.
 const AMNESTY: Time = Time::rounds(16.0);
+/// The rounds that one probe gets before another neighbour is tried.
+const PROBE_PAUSE: f64 = 0.07;
 /// A parent that the sink gives may take this long to wake and be heard.
 const GRACE: Time = Time::rounds(3.0);
 
@@ -49,6 +51,8 @@ pub(super) struct Router {
     pub wanted: Option<NodeId>,
     /// Early in a round it ignores the pulses of others, so that the wanted one's can still be newer.
     patient: bool,
+    /// Without a route, it probes no further neighbour before this.
+    next_probe: Time,
 }
 
 impl Router {
@@ -56,14 +60,16 @@ impl Router {
         self.preferred = parent.map(|parent| (parent, now));
     }
 
-    pub fn start_round(&mut self, scene: &Scene<'_>) {
+    /// A sensor that is `content` looks for no better parent than a firm one that it has.
+    pub fn start_round(&mut self, scene: &Scene<'_>, content: bool) {
         self.announced.take_if(|_| scene.now - self.renewed > AMNESTY);
         let preferred = self.preferred.filter(|&(id, since)| match scene.neighbours.get(id) {
             _ if scene.now - since < GRACE => true,
             Some(it) => scene.is_live(it) && !it.is_shunned(scene.now) && it.route.is_some_and(|route| route.firm),
             None => false,
         });
-        self.wanted = preferred.map(|(id, _)| id).or_else(|| self.cheapest(scene, |_, _| true));
+        let kept = self.route.filter(|route| content && route.firm).map(|route| route.parent);
+        self.wanted = preferred.map(|(id, _)| id).or(kept).or_else(|| self.cheapest(scene, |_, _| true));
         self.patient = true;
     }
 
@@ -105,7 +111,13 @@ impl Router {
                 let slow = |id| !self.patient && scene.neighbours.get(id).is_some_and(|it| it.is_slow(scene.now));
                 match proven {
                     Some(id) => self.take(scene, id),
-                    None => probe = self.cheapest(scene, |id, _| feasible(id) && !slow(id)).or(probe),
+                    None if scene.now < self.next_probe => {}
+                    None => {
+                        probe = self.cheapest(scene, |id, _| feasible(id) && !slow(id)).or(probe);
+                        if probe.is_some() {
+                            self.next_probe = scene.now + scene.radio.stretched(PROBE_PAUSE);
+                        }
+                    }
                 }
             }
             _ => {}

@@ -23,7 +23,12 @@ impl Awake {
             let tied = [self.router.parent, self.router.wanted, head].contains(&Some(id))
                 || it.cluster == Some(us)
                 || it.route.is_some_and(|route| route.parent == us);
-            tied && (it.heard < start || it.profile.is_none())
+            // In a throng a hello is more likely late than lost, so it gets another round.
+            tied && if self.mesh.is_thronged() {
+                it.heard + Time::ROUND < start
+            } else {
+                it.heard < start || it.profile.is_none()
+            }
         });
         // Only a neighbour that has been asked can be taken for dead: it may just have been unlucky.
         let silent: Vec<_> =
@@ -56,7 +61,10 @@ impl Awake {
         if empty || lost.id != body.setup.id {
             self.uplink.tell(News::Hole { sensor: lost.id, empty });
         }
-        if body.rules().policy == Policy::Ecss {
+        // While everyone is still awake there is nobody to wake, and a flood would cost the most.
+        let all_awake =
+            self.mesh.is_thronged() && !self.greeting.under_way && self.mesh.wards.profiles().next().is_none();
+        if body.rules().policy == Policy::Ecss && !all_awake {
             let flood = self.flood(body, ground(&body.rules().watch, &lost), Notice::Hole(lost));
             self.hear_flood(now, body, flood);
         }
