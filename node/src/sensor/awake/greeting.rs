@@ -1,6 +1,7 @@
 //! Hellos, and what they carry: the time, the sink's pulse and routes.
 
 use wakefield_proto::message::{Hello, Message, Pulse, Stage};
+use wakefield_proto::setup::Policy;
 use wakefield_proto::units::{NodeId, Time};
 
 use super::route::{Chore, Router, Scene};
@@ -17,6 +18,8 @@ const MAX_HELLOS: u8 = 6;
 const MAX_HELLOS_IN_A_THRONG: u8 = 2;
 /// In a throng, a sensor keeps any working parent for its first rounds: it will probably sleep soon.
 const CONTENT_ROUNDS: u32 = 30;
+/// While all are awake, a sensor that nobody depends on says hello only once in so many rounds.
+const HUSHED_EVERY: u32 = 4;
 /// A sensor that has just woken shows its profile for this many rounds, and then once in so many.
 const FIRST_ROUNDS: u32 = 2;
 const PROFILE_EVERY: u32 = 64;
@@ -32,7 +35,9 @@ pub(super) struct Greeting {
     /// An epoch has been released since this round began.
     released: bool,
     /// Some epoch has been released, so there are sleepers.
-    pub under_way: bool,
+    under_way: bool,
+    /// The parent and the head that its last hello named.
+    named: (Option<NodeId>, Option<NodeId>),
     /// A pulse from the round that the clock has just leapt to, kept until that round has begun.
     early: Option<Pulse>,
 }
@@ -74,7 +79,10 @@ impl Awake {
     pub(super) fn greet_at_the_latest(&mut self, now: Time, body: &mut Body) {
         let lag = if body.radio.is_lossy() { 3 } else { 2 };
         self.route(now, body, |router, scene| router.lose_patience(scene, lag));
-        if self.greeting.sent == 0 {
+        // While all are awake, the pulse is more likely late than lost, and this hello would only be a second.
+        if self.greeting.sent == 0
+            && !(self.all_are_awake(body) && self.router.route.is_some() && self.age <= CONTENT_ROUNDS)
+        {
             self.greet(now, body);
         }
     }
@@ -162,9 +170,36 @@ impl Awake {
         }
     }
 
+    /// No plan has sent anyone to sleep yet, and the air is at its fullest.
+    pub(super) fn all_are_awake(&self, body: &Body) -> bool {
+        self.mesh.is_thronged()
+            && !self.greeting.under_way
+            && !matches!(body.rules().policy, Policy::AlwaysOn | Policy::Leach)
+            && self.mesh.wards.profiles().next().is_none()
+    }
+
+    /// Whether a hello would tell nobody anything that they need.
+    fn may_hush(&self, body: &Body) -> bool {
+        let us = body.setup.id;
+        self.all_are_awake(body)
+            && !body.rules().measured_links
+            && self.age > FIRST_ROUNDS
+            && !self.age.wrapping_add(us.0).is_multiple_of(HUSHED_EVERY)
+            && self.router.route.is_some()
+            && self.greeting.named == (self.router.parent, self.cluster(body))
+            && self.cluster(body) != Some(us)
+            && !self.duty.is_serving(self.greeting.pulse())
+            && !self.greeting.released
+            && !self.mesh.neighbours.iter().any(|(_, it)| it.route.is_some_and(|route| route.parent == us))
+    }
+
     fn greet(&mut self, now: Time, body: &mut Body) {
+        if self.may_hush(body) {
+            return;
+        }
         if self.greeting.sent < if self.mesh.is_thronged() { MAX_HELLOS_IN_A_THRONG } else { MAX_HELLOS } {
             self.greeting.sent += 1;
+            self.greeting.named = (self.router.route.map(|route| route.parent), self.cluster(body));
             let with_profile = std::mem::take(&mut self.greeting.profile_due);
             let hello = self.hello(now, body, with_profile);
             body.radio.send_once(None, &hello);

@@ -89,7 +89,8 @@ impl Awake {
     }
 
     fn report_if_complete(&mut self, now: Time, body: &mut Body) {
-        let start = body.clock.at(Time::ZERO);
+        // A hushed child was last heard when it reported, in the round before.
+        let start = body.clock.at(Time::ZERO) - if self.all_are_awake(body) { Time::ROUND } else { Time::ZERO };
         let complete = self.mesh.neighbours.iter().all(|(id, neighbour)| {
             let child = neighbour.route.is_some_and(|route| route.parent == body.setup.id) && neighbour.heard >= start;
             !child || self.uplink.has_heard(id)

@@ -19,9 +19,11 @@ impl Awake {
             return;
         }
         let (us, head, start) = (body.setup.id, self.cluster(body), body.clock.at(Time::ZERO));
+        // Members may be hushed while all are awake, and the loss of one would leave no hole.
+        let watches_members = !self.all_are_awake(body);
         let silent = self.mesh.neighbours.iter().filter(|&(id, it)| {
             let tied = [self.router.parent, self.router.wanted, head].contains(&Some(id))
-                || it.cluster == Some(us)
+                || (watches_members && it.cluster == Some(us))
                 || it.route.is_some_and(|route| route.parent == us);
             // In a throng a hello is more likely late than lost, so it gets another round.
             tied && if self.mesh.is_thronged() {
@@ -62,9 +64,8 @@ impl Awake {
             self.uplink.tell(News::Hole { sensor: lost.id, empty });
         }
         // While everyone is still awake there is nobody to wake, and a flood would cost the most.
-        let all_awake =
-            self.mesh.is_thronged() && !self.greeting.under_way && self.mesh.wards.profiles().next().is_none();
-        if body.rules().policy == Policy::Ecss && !all_awake {
+
+        if body.rules().policy == Policy::Ecss && !self.all_are_awake(body) {
             let flood = self.flood(body, ground(&body.rules().watch, &lost), Notice::Hole(lost));
             self.hear_flood(now, body, flood);
         }
