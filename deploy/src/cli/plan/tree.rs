@@ -183,6 +183,8 @@ impl<'a> Answer<'a> {
         let parent: serde_json::Map<_, _> =
             self.links().map(|(node, to)| (name(node).into(), name(to).into())).collect();
         let Tree { energy, bound, paths, weight, alpha, .. } = self.tree;
+        // A reader who adds the same links in another order may get a hair less, which must not beat the bound.
+        let bound = bound * (1.0 - 1e-12);
         json!({
             "method": self.method, "aggregation": self.aggregation, "alpha": alpha, "energy": energy, "bound": bound,
             "paths": paths, "weight": weight, "parent": parent, "unreachable": cut_off,
