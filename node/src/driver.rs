@@ -201,6 +201,7 @@ mod tests {
     impl Transport for Backlog {
         fn send(&mut self, _: NodeId, _: &[u8]) {}
         fn beacon(&mut self, _: &[u8]) {}
+        fn set_asleep(&mut self, _: bool) {}
         fn relocate(&mut self, _: Antenna) {}
 
         async fn receive(&mut self) -> Arrival {

@@ -12,6 +12,7 @@ use crate::orders::{Blow, Orders};
 use crate::sensor::{Account, Sensor, SensorEffect};
 use crate::state::{Kept, StateFile};
 use crate::station::{self, Berth, Station, Turn};
+use crate::transport::Transport;
 
 /// Runs the sensor of this configuration file until it is told to stop or its battery is spent.
 /// `launched` is for the children of `wakefield run`.
@@ -87,7 +88,10 @@ impl Process {
                 Turn::Effect(SensorEffect::Sample { round, channel }) => {
                     self.take(self.instruments.sample(round, channel))
                 }
-                Turn::Effect(SensorEffect::Power(on)) => self.instruments.switch(on),
+                Turn::Effect(SensorEffect::Power(on)) => {
+                    self.station.driver.transport().set_asleep(!on);
+                    self.instruments.switch(on);
+                }
                 Turn::Effect(SensorEffect::Empty) => break tracing::info!("the battery is spent"),
                 Turn::Settled => self.settle(),
                 Turn::Orders(orders) => self.suffer(&orders),

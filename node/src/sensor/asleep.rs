@@ -43,6 +43,8 @@ struct Host {
     answered: Option<Round>,
     /// It has said that it will sleep, so its silence will be no failure.
     leaving: bool,
+    /// Its last poll went unanswered. Once may only mean that it is slow.
+    failed: bool,
     bridge: bool,
 }
 
@@ -80,6 +82,8 @@ pub(super) struct Sleeper {
     avoided: Vec<NodeId>,
     /// The orders that it will wake with when the next round starts.
     pub summons: Vec<Order>,
+    /// It wakes because it holds readings and has no host.
+    pub stranded: bool,
 }
 
 impl Sleeper {
@@ -96,6 +100,7 @@ impl Sleeper {
             doubt: None,
             avoided: Vec::new(),
             summons: Vec::new(),
+            stranded: false,
         }
     }
 
@@ -163,6 +168,11 @@ impl Sleeper {
         match self.host {
             Some(_) => self.poll(now, body, 0),
             None if alone <= 1 || self.doubt.is_some() => self.seek_with_the_others(body),
+            None if alone >= DORMANT_EVERY && !body.queue.is_empty() => {
+                tracing::debug!("nobody in reach to take its readings: waking");
+                self.stranded = true;
+                self.summons.push(Order::Wake);
+            }
             None if alone.is_multiple_of(VIGIL_EVERY) => self.begin_seek(now, body, VIGIL),
             None if alone.is_multiple_of(DORMANT_EVERY) => self.begin_seek(now, body, GLANCE),
             None => {}
@@ -197,7 +207,7 @@ impl Sleeper {
         body.radio.note_exchange(tries > 1);
         body.hear_time(now, answer.clock, Say::All);
         (host.edition, host.serial, host.answered) = (Some(body.edition), answer.serial, Some(body.round()));
-        (host.leaving, host.bridge) = (answer.advice == Advice::Leave, false);
+        (host.leaving, host.failed, host.bridge) = (answer.advice == Advice::Leave, false, false);
         (self.cluster, self.hosted) = (answer.cluster, body.round());
         self.doubt.take_if(|_| answer.cluster.is_some());
         let peer = Some(host.peer);
@@ -223,13 +233,14 @@ impl Sleeper {
 
     fn lose_host(&mut self, now: Time, body: &mut Body) {
         self.activity = Activity::Dozing;
-        let Some(host) = &self.host else { return };
-        if self.avoided.len() == MAX_AVOIDED {
-            self.avoided.remove(0);
+        let Some(host) = &mut self.host else { return };
+        if std::mem::replace(&mut host.failed, true) {
+            self.avoided.drain(..self.avoided.len().saturating_sub(MAX_AVOIDED - 1));
+            self.avoided.push(host.peer.id);
         }
-        self.avoided.push(host.peer.id);
+        let windows = if host.leaving { ROUTINE } else { URGENT };
         if self.seeks < 2 {
-            self.begin_seek(now, body, if host.leaving { ROUTINE } else { URGENT });
+            self.begin_seek(now, body, windows);
         }
     }
 
@@ -283,7 +294,7 @@ impl Sleeper {
         let best = offers.iter().min_by(|a, b| rank(a).cmp(&rank(b)).then(distance(a).0.total_cmp(&distance(b).0)));
         if let Some(offer) = best {
             let peer = Peer { id: offer.profile.id, distance: Some(distance(offer)) };
-            let new = Host { peer, edition: None, serial: 0, answered: None, leaving: false, bridge };
+            let new = Host { peer, edition: None, serial: 0, answered: None, leaving: false, failed: false, bridge };
             self.host = Some(self.host.take().filter(|old| old.peer == peer).map_or(new, |old| Host { bridge, ..old }));
             self.poll(now, body, 0);
         } else if !answered {

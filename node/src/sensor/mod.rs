@@ -143,7 +143,7 @@ impl Sensor {
             Mode::Asleep(sleeper) if !sleeper.summons.is_empty() => {
                 tracing::debug!(orders = ?sleeper.summons, "waking");
                 body.effects.push_back(SensorEffect::Power(true));
-                self.mode = Mode::Awake(Box::new(Awake::woken(now, body, &sleeper.summons)));
+                self.mode = Mode::Awake(Box::new(Awake::woken(now, body, &sleeper.summons, sleeper.stranded)));
             }
             _ => {}
         }

@@ -42,6 +42,10 @@ impl Queue {
         full
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
     /// A round's share of the readings that are unsent or overdue, the oldest first.
     pub fn due(&mut self, now: Time, sensor: NodeId, boot: u32) -> Vec<RawBatch> {
         let mut batches: Vec<RawBatch> = Vec::new();

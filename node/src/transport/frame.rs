@@ -26,6 +26,27 @@ pub(super) enum Kind {
     Registration = 2,
     Listing = 3,
     Notice = 4,
+    /// A sleeper's beacon.
+    Call = 5,
+    Sleeping = 6,
+    Waking = 7,
+}
+
+impl Kind {
+    const ALL: [Self; 8] = [
+        Self::Greeting,
+        Self::Beacon,
+        Self::Registration,
+        Self::Listing,
+        Self::Notice,
+        Self::Call,
+        Self::Sleeping,
+        Self::Waking,
+    ];
+
+    pub fn is_beacon(self) -> bool {
+        matches!(self, Self::Beacon | Self::Call)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,8 +79,7 @@ impl Header {
             [MARKER, _, fields @ ..] if frame.len() >= HEADER_BYTES + TAG_BYTES => {
                 let mut fields = fields;
                 let network = fields.get_u32();
-                let kinds = [Kind::Greeting, Kind::Beacon, Kind::Registration, Kind::Listing, Kind::Notice];
-                let kind = *kinds.get(usize::from(fields.get_u8())).ok_or(Refusal::Malformed)?;
+                let kind = *Kind::ALL.get(usize::from(fields.get_u8())).ok_or(Refusal::Malformed)?;
                 let (from, to) = (NodeId(fields.get_u32()), NodeId(fields.get_u32()));
                 Ok(Self { network, kind, from, to, counter: fields.get_u64() })
             }

@@ -3,6 +3,7 @@
 //! [`Udp`] does it on one port. Datagrams travel in QUIC with mutual TLS. Beacons, and the upkeep
 //! that finds addresses, travel as single authenticated frames.
 
+mod attention;
 mod directory;
 mod frame;
 mod links;
@@ -28,8 +29,11 @@ pub trait Transport: Send {
     /// Sends to one neighbour, at most once.
     fn send(&mut self, to: NodeId, bytes: &[u8]);
 
-    /// Sends to every neighbour, at most once.
+    /// Sends to every neighbour that listens, at most once.
     fn beacon(&mut self, bytes: &[u8]);
+
+    /// Says whether this node sleeps, and so listens for beacons only just after one of its own.
+    fn set_asleep(&mut self, asleep: bool);
 
     /// Says where this node's radio now is.
     fn relocate(&mut self, antenna: Antenna);

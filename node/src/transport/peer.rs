@@ -9,6 +9,7 @@ use std::net::SocketAddr;
 use ring::hmac;
 use ring::rand::SystemRandom;
 
+use super::attention::Attention;
 use super::frame::Greeting;
 use super::traffic::Refusal;
 
@@ -22,6 +23,7 @@ pub(super) struct Peer {
     pub name: Option<String>,
     /// Whether beacons go to it.
     pub near: bool,
+    pub attention: Attention,
     /// Its current start, and the counter for the next frame to it.
     session: Option<(u64, u64)>,
     /// The number that its answer must echo, while one is awaited.
@@ -46,7 +48,18 @@ pub(super) struct Greeted {
 impl Peer {
     pub fn new(secret: hmac::Key) -> Self {
         let window = Window { newest: nonce() >> 1, seen: u64::MAX };
-        Self { secret, address: None, name: None, near: false, session: None, asking: None, waited: 0, window }
+        let attention = Attention::default();
+        Self {
+            secret,
+            address: None,
+            name: None,
+            near: false,
+            attention,
+            session: None,
+            asking: None,
+            waited: 0,
+            window,
+        }
     }
 
     /// Opens a question that only a fresh greeting answers. Returns whether none was open.
@@ -77,7 +90,7 @@ impl Peer {
         }
         let changed = self.session.is_some() && !(same_life && same_address);
         if !same_life {
-            self.session = Some((greeting.life, greeting.grant));
+            (self.session, self.attention) = (Some((greeting.life, greeting.grant)), Attention::Always);
         }
         (self.asking, self.address) = (None, Some(from));
         self.near |= greeting.near;

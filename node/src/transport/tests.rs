@@ -173,6 +173,23 @@ async fn the_longest_datagram_and_beacon_arrive_with_their_sender_and_are_counte
 }
 
 #[tokio::test]
+async fn a_sleeper_is_sent_beacons_only_after_a_call_of_its_own_and_again_once_it_wakes() {
+    let mut lan = Lan::pair().await;
+    let is_sent = |lan: &mut Lan| {
+        let before = lan.node(1).traffic().beacon_bytes;
+        // Two in a row, since now and then one goes to everybody.
+        (0..2).for_each(|_| lan.node(1).beacon(b""));
+        lan.node(1).traffic().beacon_bytes - before == 2 * 83
+    };
+    lan.node(2).set_asleep(true);
+    lan.until(|lan| !is_sent(lan)).await;
+    lan.until(|lan| (lan.node(2).beacon(b"call"), is_sent(lan)).1).await;
+    lan.until(|lan| !is_sent(lan)).await;
+    lan.node(2).set_asleep(false);
+    lan.until(is_sent).await;
+}
+
+#[tokio::test]
 async fn a_node_that_comes_back_at_a_new_address_is_reached_again() {
     let mut lan = Lan::pair().await;
     lan.send_until_heard(1, 2).await;

@@ -14,6 +14,7 @@ use tokio::time::{Instant, Interval, MissedTickBehavior};
 use wakefield_proto::energy::LINK_HEADER_BYTES;
 use wakefield_proto::units::{Antenna, NodeId};
 
+use super::attention::Own;
 use super::directory::{self, Directory, LISTED_AT_ONCE, Listing, Registration, Subscription};
 use super::frame::{self, Greeting, Header, Kind};
 use super::links::Links;
@@ -41,8 +42,9 @@ pub struct Udp {
     fixed_neighbours: bool,
     peers: BTreeMap<NodeId, Peer>,
     revoked: BTreeSet<NodeId>,
+    own: Own,
     /// The last beacon, for a neighbour whose greeting it just missed.
-    last_beacon: Option<(Instant, Vec<u8>)>,
+    last_beacon: Option<(Instant, Kind, Vec<u8>)>,
     directory: Directory,
     subscription: Subscription,
     socket: Arc<Socket>,
@@ -69,6 +71,7 @@ impl Udp {
             fixed_neighbours: config.reception.links.is_some(),
             peers: BTreeMap::new(),
             revoked: config.revoked.iter().copied().collect(),
+            own: Own::default(),
             last_beacon: None,
             directory: Directory::default(),
             subscription: Subscription::default(),
@@ -157,7 +160,15 @@ impl Udp {
         let header = Header { network: self.key.network, kind, from: self.key.id, to, counter };
         let sent = self.socket.send(&header.seal(body, &peer.secret), address);
         let mut traffic = self.meter.traffic();
-        *(if kind == Kind::Beacon { &mut traffic.beacon_bytes } else { &mut traffic.upkeep_bytes }) += sent;
+        *(if kind.is_beacon() { &mut traffic.beacon_bytes } else { &mut traffic.upkeep_bytes }) += sent;
+    }
+
+    /// Sends a frame to each neighbour that `wants` it.
+    fn send_around(&mut self, kind: Kind, body: &[u8], wants: impl Fn(&Peer) -> bool) {
+        let chosen = self.peers.iter().filter(|(_, peer)| peer.near && wants(peer));
+        for node in chosen.map(|(&node, _)| node).collect::<Vec<_>>() {
+            self.send_frame(node, kind, body);
+        }
     }
 
     fn send_json(&mut self, to: NodeId, kind: Kind, body: &impl Serialize) {
@@ -196,12 +207,13 @@ impl Udp {
             Some(peer) => frame::open(frame, &peer.secret)?,
             None => frame::open(frame, &self.key.shared_with(from).ok_or(Refusal::Forged)?)?,
         };
+        let round = self.upkeep.period();
         let peer = self.peer(from).ok_or(Refusal::Revoked)?;
         if kind != Kind::Greeting {
-            match peer.admit(counter) {
+            match peer.admit(counter).inspect(|()| peer.attention.note(kind, round)) {
                 Err(Refusal::Stale) => {
                     self.try_address(from, address);
-                    return if kind == Kind::Beacon { Err(Refusal::Stale) } else { Ok(None) };
+                    return if kind.is_beacon() { Err(Refusal::Stale) } else { Ok(None) };
                 }
                 Err(refusal) => return Err(refusal),
                 Ok(()) if peer.address != Some(address) => self.try_address(from, address),
@@ -210,7 +222,8 @@ impl Udp {
         }
         match (kind, from, to) {
             (Kind::Greeting, ..) => self.on_greeting(from, Greeting::read(&body)?, address),
-            (Kind::Beacon, ..) => {
+            (Kind::Sleeping | Kind::Waking, ..) => {}
+            (Kind::Beacon | Kind::Call, ..) => {
                 let packet = frame::unwrap(body, true)?;
                 return if packet.from == from { Ok(Some(Arrival::Packet(packet))) } else { Err(Refusal::Impostor) };
             }
@@ -241,9 +254,12 @@ impl Udp {
         if greeted.fresh && from == NodeId::SINK {
             self.register();
         }
-        let missed = self.last_beacon.as_ref().filter(|(sent, _)| sent.elapsed() < self.upkeep.period() / 4);
-        if let Some((_, beacon)) = missed.filter(|_| greeted.new_session && near).cloned() {
-            self.send_frame(from, Kind::Beacon, &beacon);
+        if greeted.new_session && near {
+            match self.last_beacon.clone().filter(|(sent, ..)| sent.elapsed() < self.upkeep.period() / 4) {
+                Some((_, kind, missed)) => self.send_frame(from, kind, &missed),
+                None if self.own.is_asleep() => self.send_frame(from, Kind::Sleeping, &[]),
+                None => {}
+            }
         }
     }
 
@@ -338,11 +354,16 @@ impl Transport for Udp {
     fn beacon(&mut self, bytes: &[u8]) {
         self.meter.traffic().model_beacon_bytes += (bytes.len() + LINK_HEADER_BYTES) as u64;
         let beacon = frame::wrap(self.key.id, self.antenna, bytes);
-        let near: Vec<NodeId> = self.peers.iter().filter(|(_, peer)| peer.near).map(|(&node, _)| node).collect();
-        for node in near {
-            self.send_frame(node, Kind::Beacon, &beacon);
+        let ((kind, to_all), now) = (self.own.next_beacon(), Instant::now());
+        self.send_around(kind, &beacon, |peer| to_all || peer.attention.lasts(now));
+        self.last_beacon = Some((now, kind, beacon));
+    }
+
+    fn set_asleep(&mut self, asleep: bool) {
+        if let Some(kind) = self.own.set(asleep) {
+            self.send_around(kind, &[], |_| true);
+            self.last_beacon = None;
         }
-        self.last_beacon = Some((Instant::now(), beacon));
     }
 
     fn relocate(&mut self, antenna: Antenna) {

@@ -81,6 +81,7 @@ pub enum Notice {
 pub struct Mail {
     pub from: NodeId,
     pub to: NodeId,
+    /// How many more it may take.
     pub hops: u8,
     pub brief: Brief,
 }

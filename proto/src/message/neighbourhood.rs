@@ -75,7 +75,7 @@ pub enum Need {
     Met,
     /// Missed for some rounds, and sleepers could help: heads wake those that add coverage.
     Short,
-    /// Missed, and no known sleeper could help: sleepers look out for sensors that are cut off.
+    /// Some sensor is missing, or no known sleeper could help with the goal: sleepers look out for those cut off.
     Search,
     /// Nothing else has helped: every sleeper wakes.
     Rally,

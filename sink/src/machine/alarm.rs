@@ -31,6 +31,7 @@ impl Alarm {
     pub fn need(&self, census: &Census) -> Need {
         match self.missed {
             _ if self.rally.is_some() => Need::Rally,
+            ..SHORT_AFTER if census.misses_anyone() => Need::Search,
             ..SHORT_AFTER => Need::Met,
             _ if census.watched() < census.within_reach() => Need::Short,
             _ => Need::Search,

@@ -203,9 +203,15 @@ impl Sink {
     fn has_formed(&self) -> bool {
         let (age, least) = (self.census.age, if self.census.rules().measured_links { MEASURING_ROUNDS } else { 0 });
         self.first_joined.is_some_and(|first| {
-            let quiet = age - self.last_joined >= QUIET_ROUNDS && self.census.is_complete();
+            let quiet = age - self.last_joined >= QUIET_ROUNDS && self.census.is_complete() && self.has_clusters();
             (quiet && age - first >= least) || age - first >= MOST_FORMING_ROUNDS
         })
+    }
+
+    /// Whether the elections that the policy needs are over.
+    fn has_clusters(&self) -> bool {
+        self.census.rules().policy != Policy::Ecss
+            || self.census.iter().all(|(_, record, _)| !record.watching || record.cluster.is_some())
     }
 
     /// Moves the alarm and the epoch on by a round.

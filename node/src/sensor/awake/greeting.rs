@@ -160,7 +160,7 @@ impl Awake {
         let chore = decide(&mut self.router, &scene);
         if self.router.route.is_some() {
             self.duty.reprieve();
-            self.adrift = 0;
+            (self.adrift, self.stranded) = (0, false);
         }
         if chore.announce {
             self.greet(now, body);

@@ -8,6 +8,8 @@ use super::{Awake, Body};
 
 /// Rounds that a bridge gets to wake and bring a route, before another is woken.
 const BRIDGE_ROUNDS: u32 = 3;
+/// A stranded sensor that has found no bridge in so many rounds wakes its wards, to be seen from further off.
+const WIDEN_AFTER: u32 = 6;
 
 impl Awake {
     pub(super) fn offer(&mut self, body: &mut Body) {
@@ -28,7 +30,8 @@ impl Awake {
             tracing::debug!(ward = %from, "waking a bridge");
             self.next_bridge = self.age.saturating_add(BRIDGE_ROUNDS);
         }
-        if bridges || self.greeting.pulse().is_some_and(|pulse| pulse.need == Need::Rally) {
+        let widens = self.stranded && self.adrift == WIDEN_AFTER;
+        if bridges || widens || self.greeting.pulse().is_some_and(|pulse| pulse.need == Need::Rally) {
             self.mesh.wards.hold(from, Order::Wake);
         }
         let (cluster, advice) = (self.cluster(body), self.advice(body));

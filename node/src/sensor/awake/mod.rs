@@ -33,6 +33,8 @@ pub(super) struct Awake {
     age: u32,
     /// Rounds begun in a row without a route.
     adrift: u32,
+    /// It woke to find a way for its readings, and has had no route since.
+    stranded: bool,
     timers: Timers,
     mesh: Mesh,
     greeting: Greeting,
@@ -55,8 +57,8 @@ impl Awake {
         awake
     }
 
-    pub fn woken(now: Time, body: &mut Body, orders: &[Order]) -> Self {
-        let mut awake = Self::new(now, body);
+    pub fn woken(now: Time, body: &mut Body, orders: &[Order], stranded: bool) -> Self {
+        let mut awake = Self { stranded, ..Self::new(now, body) };
         orders.iter().for_each(|&order| awake.obey(now, body, order));
         awake
     }
@@ -65,6 +67,7 @@ impl Awake {
         Self {
             age: 0,
             adrift: 0,
+            stranded: false,
             timers: Timers::new(),
             mesh: Mesh::new(now, body.rules().measured_links),
             greeting: Greeting::default(),

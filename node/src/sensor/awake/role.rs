@@ -14,6 +14,8 @@ use super::{Awake, Body};
 const ITERATION: f64 = 0.025;
 /// On measured links, the rounds that a sensor listens before it can tell a good link to a head.
 const MEASURING_ROUNDS: u32 = 4;
+/// While all are awake, the most rounds that an election waits for the network to become prompt.
+const CALMING_ROUNDS: u32 = 8;
 
 #[derive(Debug)]
 pub(super) enum Role {
@@ -82,8 +84,15 @@ impl Awake {
         match heads.filter_map(|(id, it)| Some((it.head_cost?, id))).min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((_, head)) => self.role = Role::Member(head),
             None if self.duty.is_handing_over(self.greeting.pulse(), body.round()) => {}
+            // Claims that come late elect several heads for one, and each adds to the load.
+            None if self.all_are_awake(body) && self.age < CALMING_ROUNDS && !self.is_prompt(now, body) => {}
             None => self.call_election(now, body),
         }
+    }
+
+    /// At the check: whether this round's pulse has come, and the check itself is on time.
+    fn is_prompt(&self, now: Time, body: &Body) -> bool {
+        self.router.is_renewed_since(body.clock.at(Time::ZERO)) && now < body.clock.at(Timer::Elect.phase())
     }
 
     pub(super) fn hear_claim(&mut self, now: Time, from: NodeId, cost: f32, settled: bool) {

@@ -64,7 +64,6 @@ impl Awake {
             self.uplink.tell(News::Hole { sensor: lost.id, empty });
         }
         // While everyone is still awake there is nobody to wake, and a flood would cost the most.
-
         if body.rules().policy == Policy::Ecss && !self.all_are_awake(body) {
             let flood = self.flood(body, ground(&body.rules().watch, &lost), Notice::Hole(lost));
             self.hear_flood(now, body, flood);
