@@ -87,7 +87,7 @@ impl Ends {
 impl Berth {
     /// Reads the key and binds the port, which a `launched` node is handed instead.
     pub fn open(id: NodeId, config: StationConfig, launched: bool) -> anyhow::Result<Self> {
-        let (tether, socket) = launched.then(Tether::take).transpose()?.unzip();
+        let (tether, socket) = launched.then(|| Tether::take(id)).transpose()?.unzip();
         let key = Key::load(&config.key)?;
         if key.id != id {
             let cause = format!("this is the key of node {}, but the configuration is that of node {id}", key.id);

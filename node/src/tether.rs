@@ -12,6 +12,7 @@ use std::time::SystemTime;
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, BufReader, Lines};
+use wakefield_proto::units::NodeId;
 
 use crate::orders::Orders;
 use crate::sensor::{Account, SensorState};
@@ -49,10 +50,13 @@ pub(crate) struct Tether {
 }
 
 impl Tether {
-    pub fn take() -> anyhow::Result<(Self, UdpSocket)> {
-        // Ctrl-C is for the launcher alone, which then ends the run in order. Linux also shares the
-        // processors among sessions first, so a build in another window cannot starve all nodes at once.
-        let _ = rustix::process::setsid();
+    pub fn take(id: NodeId) -> anyhow::Result<(Self, UdpSocket)> {
+        // Ctrl-C is for the launcher alone, which then ends the run in order. Linux shares the processors
+        // among sessions first, so with one of its own the sink keeps up however many sensors are busy.
+        let _ = match id {
+            NodeId::SINK => rustix::process::setsid().map(drop),
+            _ => rustix::process::setpgid(None, None),
+        };
         // A paused process cannot see its line close.
         #[cfg(target_os = "linux")]
         rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;

@@ -14,8 +14,12 @@ use super::parts::Parts;
 const WAITS: [f64; 12] = [0.04, 0.04, 0.04, 0.04, 0.06, 0.08, 0.1, 0.1, 0.2, 0.2, 0.3, 0.3];
 /// Waits are stretched by this much at a start, when links are still being set up, and by this at most.
 const FIRST_STRETCH: f64 = 4.0;
-const MOST_STRETCH: f64 = 6.0;
-const LONGEST_WAIT: f64 = 0.5;
+const MOST_STRETCH: f64 = 20.0;
+const LONGEST_WAIT: f64 = 0.8;
+/// A wait is kept this many times as long as a round trip was seen to take.
+const MARGIN: f64 = 1.5;
+/// So many frames that needed a second try are remembered, in case a second acknowledgement comes.
+const MAX_REPEATED: usize = 16;
 /// A frame is remembered for as long as an aggregate in it would be accepted.
 const MEMORY: Time = Time::rounds(Readings::MAX_AGE as f64 + 4.0);
 const MAX_REMEMBERED: usize = 1 << 17;
@@ -48,6 +52,7 @@ struct Unacknowledged {
     bytes: Vec<u8>,
     data: bool,
     tries: usize,
+    sent: Time,
     due: Time,
 }
 
@@ -69,6 +74,8 @@ pub struct Radio {
     retried: f32,
     /// Grows while acknowledgements come after the retry, or retries would swamp a network that is merely slow.
     stretch: f64,
+    /// The latest frames that were repeated, each with the time to its first acknowledgement.
+    repeated: VecDeque<(u64, Time)>,
     spent: Ledger,
 }
 
@@ -88,6 +95,7 @@ impl Radio {
             parts: Parts::default(),
             retried: 0.0,
             stretch: FIRST_STRETCH,
+            repeated: VecDeque::new(),
             spent: Ledger::default(),
         }
     }
@@ -101,7 +109,7 @@ impl Radio {
                 self.unacknowledged.pop_front();
             }
             let due = now + self.stretched(WAITS[0]);
-            self.unacknowledged.push_back(Unacknowledged { to, number, bytes, data, tries: 1, due });
+            self.unacknowledged.push_back(Unacknowledged { to, number, bytes, data, tries: 1, sent: now, due });
             self.next_retry = self.next_retry.min(due);
         }
     }
@@ -132,7 +140,7 @@ impl Radio {
                 self.parts.add(now, from.id, part).map_or(Heard::Life, Heard::Message)
             }
             Ok(Frame::Sure(..) | Frame::Part(_)) => Heard::Life,
-            Ok(Frame::Ack { ticket, .. }) => self.settle(from.id, ticket),
+            Ok(Frame::Ack { ticket, .. }) => self.settle(now, from.id, ticket),
             Err(_) => Heard::Noise,
         }
     }
@@ -198,7 +206,7 @@ impl Radio {
 
     /// How long an awake neighbour may be silent before it counts as gone.
     pub fn silence_limit(&self) -> Time {
-        Time::rounds(if self.is_lossy() { 2.5 } else { 1.5 } + (self.stretch - 2.0).max(0.0) / 2.0)
+        Time::rounds(if self.is_lossy() { 2.5 } else { 1.5 } + (self.stretch / 2.0 - 1.0).clamp(0.0, 2.0))
     }
 
     /// A number that is greater than any that this node has lately used, in earlier starts too.
@@ -273,20 +281,36 @@ impl Radio {
         }
     }
 
-    fn settle(&mut self, from: NodeId, ticket: Ticket) -> Heard {
+    fn settle(&mut self, now: Time, from: NodeId, ticket: Ticket) -> Heard {
         if ticket.boot != self.boot {
             return Heard::Life;
         }
         let slot = self.unacknowledged.iter().position(|frame| frame.number == ticket.number && frame.to.id == from);
         match slot.and_then(|slot| self.unacknowledged.remove(slot)) {
-            Some(frame) => self.note_exchange(frame.tries > 1),
-            // A second acknowledgement: the frame was repeated although it had arrived.
-            None => self.stretch = (1.25 * self.stretch).min(MOST_STRETCH),
+            Some(frame) if frame.tries == 1 => {
+                self.note_exchange(false);
+                self.allow_for(now - frame.sent);
+            }
+            Some(frame) => {
+                self.note_exchange(true);
+                self.repeated.truncate(MAX_REPEATED - 1);
+                self.repeated.push_front((frame.number, now - frame.sent));
+            }
+            // A second acknowledgement: the first copy had arrived, and was only slow.
+            None => {
+                if let Some(&(_, trip)) = self.repeated.iter().find(|(number, _)| *number == ticket.number) {
+                    self.allow_for(trip);
+                }
+            }
         }
         if self.unacknowledged.is_empty() {
             self.next_retry = Time::NEVER;
         }
         Heard::Ack
+    }
+
+    fn allow_for(&mut self, round_trip: Time) {
+        self.stretch = self.stretch.max(MARGIN * round_trip.as_rounds() / WAITS[0]).min(MOST_STRETCH);
     }
 }
 
@@ -335,17 +359,23 @@ mod tests {
     }
 
     #[test]
-    fn acknowledgements_that_come_twice_lengthen_the_waits_and_prompt_ones_shorten_them() {
-        let (mut sender, mut receiver) = (radio(1), radio(2));
-        let mut exchange = |copies: usize| {
-            sender.send(Time::ZERO, peer(2), &Message::Probe);
-            let probe = datagrams(&mut sender).remove(0);
-            (0..copies).for_each(|_| drop(receiver.receive(Time::ZERO, peer(1), &probe)));
-            datagrams(&mut receiver).iter().for_each(|ack| drop(sender.receive(Time::ZERO, peer(2), ack)));
-            sender.stretched(0.05)
+    fn slow_acknowledgements_end_needless_retries_and_prompt_ones_shorten_the_waits_again() {
+        let (mut sender, mut receiver, mut now) = (radio(1), radio(2), Time::ZERO);
+        let mut copies_sent = |round_trip: f64, duplicates: usize| {
+            sender.send(now, peer(2), &Message::Probe);
+            now = now + Time::rounds(round_trip);
+            while sender.deadline() < now {
+                sender.tick(sender.deadline());
+            }
+            let copies = datagrams(&mut sender);
+            for copy in copies.iter().flat_map(|copy| std::iter::repeat_n(copy, duplicates)) {
+                receiver.receive(now, peer(1), copy);
+            }
+            datagrams(&mut receiver).iter().for_each(|ack| drop(sender.receive(now, peer(2), ack)));
+            (copies.len(), sender.stretched(0.05))
         };
-        assert_eq!((0..20).map(|_| exchange(1)).min(), Some(Time::rounds(0.05)));
-        assert!((0..20).map(|_| exchange(2)).max() > Some(Time::rounds(0.25)));
+        assert_eq!([0; 4].map(|_| copies_sent(0.5, 1).0), [4, 1, 1, 1]);
+        assert_eq!((0..40).map(|_| copies_sent(0.002, 2)).min(), Some((1, Time::rounds(0.05))));
     }
 
     #[test]

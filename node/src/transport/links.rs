@@ -25,7 +25,6 @@ const MOST_HANDSHAKES: usize = 128;
 const HANDSHAKE_LIMIT: Duration = Duration::from_secs(3);
 
 pub(super) struct Links {
-    id: NodeId,
     endpoint: Endpoint,
     /// A datagram held for longer than this is dropped.
     patience: Duration,
@@ -53,7 +52,7 @@ impl Links {
         config.grease_quic_bit(false).max_udp_payload_size(1200)?;
         let mut endpoint = Endpoint::new_with_abstract_socket(config, Some(server), socket, Arc::new(TokioRuntime))?;
         endpoint.set_default_client_config(client);
-        let links = Arc::new(Self { id: key.id, endpoint, patience: round, table: Mutex::default(), events, meter });
+        let links = Arc::new(Self { endpoint, patience: round, table: Mutex::default(), events, meter });
         tokio::spawn(Arc::clone(&links).accept());
         Ok(links)
     }
@@ -99,7 +98,7 @@ impl Links {
 
     async fn dial(self: Arc<Self>, peer: NodeId, connecting: Connecting) {
         if let Some(connection) = self.shake_hands(connecting.remote_address(), connecting).await {
-            self.adopt(peer, &connection, self.id < peer);
+            self.adopt(peer, &connection, false);
             return self.read(connection, Some(peer)).await;
         }
         self.table().retain(|&node, link| node != peer || matches!(link, Link::Open(_)));
@@ -136,12 +135,12 @@ impl Links {
         outcome.ok()
     }
 
-    /// Makes this the link to `peer`. When both dial at once, both must settle on one connection:
-    /// the lower number's `prevails`, and the other falls idle.
-    fn adopt(&self, peer: NodeId, connection: &Connection, prevails: bool) {
+    /// Makes this the link to `peer`. When both dial at once, a connection that is `proven` by a datagram
+    /// prevails: a caller cannot tell whether the last of its handshake has arrived.
+    fn adopt(&self, peer: NodeId, connection: &Connection, proven: bool) {
         let mut table = self.table();
         match table.get(&peer) {
-            Some(Link::Open(open)) if open.close_reason().is_none() && !prevails => return,
+            Some(Link::Open(open)) if open.close_reason().is_none() && !proven => return,
             Some(Link::Dialling { held, .. }) => {
                 for (_, envelope) in held.iter().filter(|(since, _)| since.elapsed() <= self.patience) {
                     let _ = connection.send_datagram(envelope.clone());
@@ -159,7 +158,7 @@ impl Links {
             let vouched = frame::unwrap(envelope, false).and_then(|packet| {
                 if peer.is_none() && tls::is_certified(&connection, packet.from) {
                     peer = Some(packet.from);
-                    self.adopt(packet.from, &connection, packet.from < self.id);
+                    self.adopt(packet.from, &connection, true);
                 }
                 if peer == Some(packet.from) { Ok(packet) } else { Err(Refusal::Impostor) }
             });

@@ -18,6 +18,9 @@ use super::traffic::Meter;
 
 /// Frames read in one go, before other tasks get their turn.
 const BURST: usize = 64;
+/// A head that all its members dial at once overflows the usual buffer, and on a busy host QUIC takes
+/// seconds to repeat a handshake. The kernel grants up to its own limit, and uses only what is filled.
+const RECEIVE_BYTES: usize = 1 << 20;
 
 /// quinn does the reading. What is not QUIC is handed on as an [`Event`].
 #[derive(Debug)]
@@ -34,6 +37,7 @@ pub(super) struct Socket {
 impl Socket {
     pub fn new(socket: UdpSocket, events: mpsc::Sender<Event>, meter: Meter) -> io::Result<Self> {
         socket.set_nonblocking(true)?;
+        let _ = socket2::SockRef::from(&socket).set_recv_buffer_size(RECEIVE_BYTES);
         let ipv6 = socket.local_addr()?.is_ipv6();
         let buffer = Mutex::new(vec![0; MAX_FRAME_BYTES]);
         let reader = tokio::net::UdpSocket::from_std(socket.try_clone()?)?;

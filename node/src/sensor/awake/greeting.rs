@@ -65,9 +65,8 @@ impl Awake {
     }
 
     pub(super) fn start_routing(&mut self, now: Time, body: &mut Body) {
-        let content = self.mesh.is_thronged() && self.age <= CONTENT_ROUNDS && !body.rules().measured_links;
         self.route(now, body, |router, scene| {
-            router.start_round(scene, content);
+            router.start_round(scene);
             Chore::default()
         });
         if let Some(pulse) = self.greeting.early.take() {
@@ -77,7 +76,7 @@ impl Awake {
     }
 
     pub(super) fn greet_at_the_latest(&mut self, now: Time, body: &mut Body) {
-        let lag = if body.radio.is_lossy() { 3 } else { 2 };
+        let lag = if body.radio.is_lossy() || self.is_content(body) { 3 } else { 2 };
         self.route(now, body, |router, scene| router.lose_patience(scene, lag));
         // While all are awake, the pulse is more likely late than lost, and this hello would only be a second.
         if self.greeting.sent == 0
@@ -90,7 +89,7 @@ impl Awake {
     /// On clean links, a parent that has ignored a probe since the check is given up for any that has the pulse.
     pub(super) fn reroute(&mut self, now: Time, body: &mut Body) {
         let parent = self.router.parent.and_then(|id| self.mesh.neighbours.get(id));
-        let mute = parent.is_some_and(|parent| parent.is_slow(now)) && !body.radio.is_lossy();
+        let mute = parent.is_some_and(|parent| parent.is_slow(now)) && !body.radio.is_lossy() && !self.is_content(body);
         self.route(now, body, |router, scene| router.lose_patience(scene, if mute { 1 } else { 3 }));
     }
 
@@ -156,7 +155,8 @@ impl Awake {
 
     fn route(&mut self, now: Time, body: &mut Body, decide: impl FnOnce(&mut Router, &Scene<'_>) -> Chore) {
         let (radio, neighbours, energy) = (&body.radio, &self.mesh.neighbours, &body.setup.rules.energy);
-        let scene = Scene { now, radio, neighbours, energy, leaving: self.duty.is_leaving(self.greeting.pulse()) };
+        let scene =
+            Scene { now, radio, neighbours, energy, leaving: self.is_leaving(), content: self.is_content(body) };
         let chore = decide(&mut self.router, &scene);
         if self.router.route.is_some() {
             self.duty.reprieve();
@@ -168,6 +168,10 @@ impl Awake {
         if let Some(id) = chore.probe {
             self.probe(now, body, id);
         }
+    }
+
+    fn is_content(&self, body: &Body) -> bool {
+        self.mesh.is_thronged() && self.age <= CONTENT_ROUNDS && !body.rules().measured_links
     }
 
     /// No plan has sent anyone to sleep yet, and the air is at its fullest.

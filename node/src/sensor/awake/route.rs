@@ -15,6 +15,8 @@ const LOYALTY: f32 = 0.85;
 const AMNESTY: Time = Time::rounds(16.0);
 /// The rounds that one probe gets before another neighbour is tried.
 const PROBE_PAUSE: f64 = 0.07;
+/// A new link may take this long when a whole host's nodes dial at once. A second try would slow it further.
+const LINKING: Time = Time::rounds(3.0);
 /// A parent that the sink gives may take this long to wake and be heard.
 const GRACE: Time = Time::rounds(3.0);
 
@@ -25,6 +27,8 @@ pub(super) struct Scene<'a> {
     pub neighbours: &'a Neighbours,
     pub energy: &'a EnergyModel,
     pub leaving: bool,
+    /// All around are awake and most will soon sleep, so any parent will do, and no new link is worth setting up.
+    pub content: bool,
 }
 
 /// What the sensor has to do about its route.
@@ -60,16 +64,19 @@ impl Router {
         self.preferred = parent.map(|parent| (parent, now));
     }
 
-    /// A sensor that is `content` looks for no better parent than a firm one that it has.
-    pub fn start_round(&mut self, scene: &Scene<'_>, content: bool) {
+    pub fn start_round(&mut self, scene: &Scene<'_>) {
         self.announced.take_if(|_| scene.now - self.renewed > AMNESTY);
         let preferred = self.preferred.filter(|&(id, since)| match scene.neighbours.get(id) {
             _ if scene.now - since < GRACE => true,
             Some(it) => scene.is_live(it) && !it.is_shunned(scene.now) && it.route.is_some_and(|route| route.firm),
             None => false,
         });
-        let kept = self.route.filter(|route| content && route.firm).map(|route| route.parent);
-        self.wanted = preferred.map(|(id, _)| id).or(kept).or_else(|| self.cheapest(scene, |_, _| true));
+        let linked =
+            |id, route: &Route| route.firm && scene.neighbours.get(id).is_some_and(|it| it.acknowledged.is_some());
+        let kept =
+            || self.route.filter(|route| route.firm).map(|route| route.parent).or_else(|| self.cheapest(scene, linked));
+        let settled = preferred.map(|(id, _)| id).or_else(|| scene.content.then(kept).flatten());
+        self.wanted = settled.or_else(|| self.cheapest(scene, |_, _| true));
         self.patient = true;
     }
 
@@ -122,6 +129,8 @@ impl Router {
             }
             _ => {}
         }
+        let unlinked = |id: &mut NodeId| scene.neighbours.get(*id).is_some_and(|it| it.acknowledged.is_none());
+        probe.take_if(|id| scene.content && unlinked(id) && scene.awaits_a_link());
         Chore { announce: before != self.route.map(|route| (route.stamp, route.parent)), probe }
     }
 
@@ -174,6 +183,10 @@ impl Router {
 impl Scene<'_> {
     fn is_live(&self, neighbour: &Neighbour) -> bool {
         self.now - neighbour.heard <= self.radio.silence_limit()
+    }
+
+    fn awaits_a_link(&self) -> bool {
+        self.neighbours.iter().any(|(_, it)| it.probed.is_some_and(|since| self.now - since < LINKING))
     }
 
     fn is_two_way(&self, id: NodeId) -> bool {
