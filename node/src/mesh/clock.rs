@@ -68,9 +68,7 @@ impl Clock {
 
     /// Takes a neighbour's time as far as it counts. Returns the whole rounds that the clock leapt forward.
     pub fn hear(&mut self, now: Time, moment: Moment, say: Say) -> u32 {
-        let moment = moment.0.min(u64::from(u32::MAX) * MOMENTS_PER_ROUND as u64) as i64;
-        let theirs = moment / MOMENTS_PER_ROUND * ROUND + moment % MOMENTS_PER_ROUND * ROUND / MOMENTS_PER_ROUND;
-        let lead = theirs - self.network_time(now);
+        let lead = self.lead(now, moment);
         let shift = match say {
             _ if lead >= FAR => lead,
             Say::Ahead | Say::Parent | Say::All if lead > JITTER => lead,
@@ -95,6 +93,17 @@ impl Clock {
         self.lag = FAR;
         self.hear(now, moment, Say::All);
         self.round = self.round_at(now);
+    }
+
+    /// How long a message with this time seems to have been on its way. `None` if a wrong clock is likelier.
+    pub fn travel(&self, now: Time, moment: Moment) -> Option<Time> {
+        Some(-self.lead(now, moment)).filter(|lag| (0..2 * ROUND).contains(lag)).map(|lag| Time(lag as u64))
+    }
+
+    fn lead(&self, now: Time, moment: Moment) -> i64 {
+        let moment = moment.0.min(u64::from(u32::MAX) * MOMENTS_PER_ROUND as u64) as i64;
+        let theirs = moment / MOMENTS_PER_ROUND * ROUND + moment % MOMENTS_PER_ROUND * ROUND / MOMENTS_PER_ROUND;
+        theirs - self.network_time(now)
     }
 
     fn network_time(&self, now: Time) -> i64 {

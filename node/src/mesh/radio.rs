@@ -199,6 +199,20 @@ impl Radio {
         self.stretch = (self.stretch * if retried { 1.0 } else { 0.9 }).max(1.0);
     }
 
+    /// Notes how long a message took to come, which tells of a slow network before any retry does.
+    pub fn note_travel(&mut self, travel: Option<Time>) {
+        travel.into_iter().for_each(|travel| self.allow_for(travel + travel));
+    }
+
+    fn allow_for(&mut self, round_trip: Time) {
+        self.stretch = self.stretch.max(MARGIN * round_trip.as_rounds() / WAITS[0]).min(MOST_STRETCH);
+    }
+
+    /// A wait of so many rounds, or as long as an answer now takes.
+    pub fn at_least(&self, rounds: f64) -> Time {
+        Time::rounds(rounds.max((self.stretch - 1.0) * WAITS[0]))
+    }
+
     /// A wait of so many rounds, or longer while the network is slow.
     pub fn stretched(&self, rounds: f64) -> Time {
         Time::rounds((rounds * self.stretch).min(LONGEST_WAIT))
@@ -206,7 +220,7 @@ impl Radio {
 
     /// How long an awake neighbour may be silent before it counts as gone.
     pub fn silence_limit(&self) -> Time {
-        Time::rounds(if self.is_lossy() { 2.5 } else { 1.5 } + (self.stretch / 2.0 - 1.0).clamp(0.0, 2.0))
+        Time::rounds(if self.is_lossy() { 2.5 } else { 1.5 } + (self.stretch - 2.0).max(0.0) / 6.0)
     }
 
     /// A number that is greater than any that this node has lately used, in earlier starts too.
@@ -307,10 +321,6 @@ impl Radio {
             self.next_retry = Time::NEVER;
         }
         Heard::Ack
-    }
-
-    fn allow_for(&mut self, round_trip: Time) {
-        self.stretch = self.stretch.max(MARGIN * round_trip.as_rounds() / WAITS[0]).min(MOST_STRETCH);
     }
 }
 

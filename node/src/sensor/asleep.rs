@@ -189,7 +189,7 @@ impl Sleeper {
         let poll = Poll { profile: stale.then(|| Box::new(body.profile())), heard: host.serial, bridge: host.bridge };
         body.radio.send_once(Some(host.peer), &Message::Poll(poll));
         let waits = if host.answered.is_some() { POLL_WAITS } else { NEW_HOST_WAITS };
-        self.timeout = now + Time::rounds(waits[usize::from(tries)]);
+        self.timeout = now + body.radio.at_least(waits[usize::from(tries)]);
         self.activity = Activity::Polling { tries: tries + 1 };
     }
 
@@ -255,7 +255,7 @@ impl Sleeper {
 
     fn seek(&mut self, now: Time, body: &mut Body, windows: &'static [f64]) {
         body.radio.send_once(None, &Message::Seek(body.clock.moment(now)));
-        self.timeout = now + Time::rounds(windows[0]);
+        self.timeout = now + body.radio.at_least(windows[0]);
         self.activity = Activity::Seeking { since: now, windows, offers: Vec::new() };
     }
 

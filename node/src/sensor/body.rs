@@ -115,6 +115,7 @@ impl Body {
             (self.timing, self.state.round) = (Timing::Guessed, self.round());
             return true;
         }
+        self.radio.note_travel(self.clock.travel(now, moment));
         let leapt = self.clock.hear(now, moment, say);
         if self.timing == Timing::Guessed {
             self.queue.postdate(leapt);

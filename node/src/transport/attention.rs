@@ -50,11 +50,11 @@ pub(super) enum Attention {
 }
 
 impl Attention {
-    /// Follows a frame from the neighbour. No seek lasts half a round.
+    /// Follows a frame from the neighbour. No seek lasts a round.
     pub fn note(&mut self, kind: Kind, round: Duration) {
         match kind {
             Kind::Beacon | Kind::Waking => *self = Self::Always,
-            Kind::Call => *self = Self::Until(Instant::now() + round / 2),
+            Kind::Call => *self = Self::Until(Instant::now() + round),
             Kind::Sleeping => *self = Self::Until(Instant::now()),
             Kind::Greeting | Kind::Registration | Kind::Listing | Kind::Notice => {}
         }

@@ -11,7 +11,7 @@ use super::census::{Age, Census};
 use super::central::Rota;
 use super::connect::Field;
 use super::outputs::Standing;
-use super::price::{Auction, PASSES};
+use super::price::{Auction, EXTRAS_TOLERATED, PASSES};
 
 /// The longest epoch, in rounds. Each switch costs a round in which both sets are awake.
 const LONGEST_EPOCH: f64 = 100.0;
@@ -26,8 +26,6 @@ const RESERVE_ROUNDS: f64 = 5.0;
 const SWITCH_ROUNDS: u32 = 6;
 /// Rounds after a switch in which clusters form again, and no plan starts.
 const REST_ROUNDS: u32 = 3;
-/// Planning starts early once more than one sensor in so many is awake beyond the plan.
-const EXTRAS_TOLERATED: usize = 12;
 
 /// The sensors that serve in an epoch, each with its parent in the tree.
 #[derive(Debug)]
@@ -193,7 +191,7 @@ impl Epochs {
         if auction.target >= census.goal() {
             self.price = auction.price;
         }
-        let troubled = self.failures > 0 || bid.unplanned * EXTRAS_TOLERATED > bid.sensors.len();
+        let troubled = self.failures > 0 || bid.is_patchy();
         let length = match self.released {
             _ if troubled => TROUBLED_EPOCH,
             0 => LONGEST_EPOCH / 2.0,

@@ -182,7 +182,7 @@ impl Sink {
         self.next = Next::Round;
         let round = self.clock.round();
         self.census.take_own_wards(&self.mesh.wards.notes());
-        let changes = self.census.close_round(round, if self.radio.is_lossy() { 2 } else { 1 });
+        let changes = self.census.close_round(round, self.radio.silence_limit().as_rounds() as u32);
         if changes.iter().any(|&(_, before)| before == Standing::Down) {
             self.last_joined = self.census.age;
             self.first_joined.get_or_insert(self.census.age);

@@ -20,6 +20,7 @@ impl Sink {
 
     pub(super) fn hear_hello(&mut self, now: Time, from: NodeId, hello: Hello, beacon: bool) {
         if let Some(moment) = hello.clock {
+            self.radio.note_travel(self.clock.travel(now, moment));
             self.clock.hear(now, moment, if self.listening > 0 { Say::Ahead } else { Say::Little });
             self.listening = 0;
         }

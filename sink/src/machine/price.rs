@@ -19,6 +19,8 @@ const LEAST_STEP: f64 = 0.05;
 const GREATEST_STEP: f64 = 1.6;
 /// At the first price, a sensor pays for itself by adding this share of its sight.
 const FIRST_MERIT: f64 = 0.35;
+/// A set is wasteful once more than one sensor in so many is awake beyond the plan.
+pub(super) const EXTRAS_TOLERATED: usize = 12;
 const PRICE_LIMITS: (f64, f64) = (1e-36, 1e6);
 
 /// One pass's plans, with the relays that they need.
@@ -28,8 +30,15 @@ pub(super) struct Bid {
     pub sensors: BTreeSet<NodeId>,
     pub covered: u64,
     /// Its sensors that are there only because their head's plan has not come.
-    pub unplanned: usize,
+    unplanned: usize,
     cost: f64,
+}
+
+impl Bid {
+    /// So many plans are missing that the set is likely to be too large.
+    pub fn is_patchy(&self) -> bool {
+        self.unplanned * EXTRAS_TOLERATED > self.sensors.len()
+    }
 }
 
 #[derive(Debug)]
@@ -83,7 +92,8 @@ impl Auction {
             }
         }
         let met = self.best.as_ref().is_some_and(|best| best.covered >= self.target);
-        let enough = self.pass >= PASSES || (self.hurried && self.undershot && self.pass >= HURRIED_PASSES);
+        let whole = self.best.as_ref().is_some_and(|best| !best.is_patchy());
+        let enough = self.pass >= PASSES || (self.hurried && self.undershot && whole && self.pass >= HURRIED_PASSES);
         if (met && enough) || self.pass >= MOST_PASSES {
             return self.best.take();
         }
