@@ -7,6 +7,7 @@ use wakefield_proto::setup::Channel;
 use wakefield_proto::units::Round;
 use wakefield_sink::store::Reader;
 
+use super::Roll;
 use super::folder::{READINGS, RoundLine, read_rounds};
 
 /// What reached the sink's store.
@@ -17,21 +18,15 @@ pub(crate) struct Deliveries {
 }
 
 impl Deliveries {
-    /// Counts what the folder holds; flush the recorder first.
-    ///
-    /// An aggregate has duplicates if it counts more readings than sensors were awake. Real nodes'
-    /// rounds blur at the edges, so those awake in the rounds on either side are allowed too.
-    pub fn audit(folder: &Path) -> anyhow::Result<Self> {
+    /// Counts what the folder holds. An aggregate has duplicates if it counts more readings than sensors were awake.
+    pub fn audit(folder: &Path, roll: &Roll) -> anyhow::Result<Self> {
         if !folder.join(READINGS).exists() {
             return Ok(Self::default());
         }
-        let (store, lines) = (Reader::open(&folder.join(READINGS))?, read_rounds(folder)?);
+        let store = Reader::open(&folder.join(READINGS))?;
         let (totals, mut excess, mut from) = (store.totals()?, 0, Some(Round(0)));
         while let Some(round) = from.map(|from| store.next_round(from)).transpose()?.flatten() {
-            let around = [round.0.saturating_sub(1), round.0, (round + 1).0];
-            let awake: BTreeSet<&String> = around.into_iter().flat_map(|round| awake_in(&lines, round)).collect();
-            excess +=
-                store.aggregates(round)?.iter().map(|row| row.count.saturating_sub(awake.len() as u64)).sum::<u64>();
+            excess += store.aggregates(round)?.iter().map(|row| roll.excess(round, row.count)).sum::<u64>();
             from = round.0.checked_add(1).map(Round);
         }
         let duplicates = totals.duplicates + excess;

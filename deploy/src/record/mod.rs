@@ -3,6 +3,7 @@
 mod deliveries;
 mod folder;
 mod reach;
+mod roll;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -15,6 +16,7 @@ pub(crate) use deliveries::{Deliveries, missing_readings};
 use folder::Folder;
 pub(crate) use folder::{BatteryLine, READINGS, RoundLine, Run, SUMMARY, fresh_folder};
 pub(crate) use reach::Topology;
+pub(crate) use roll::Roll;
 use summary::OutOfReach;
 pub(crate) use summary::{Readings, Summary, Yardstick, percent};
 pub(crate) use truth::{Note, Truth};

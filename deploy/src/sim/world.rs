@@ -17,7 +17,7 @@ use crate::record::Topology;
 use crate::scenario::{Scenario, Source};
 use crate::timeline::Action;
 
-/// Datagrams that wait for a paused node: about what a socket's default buffer holds on Linux.
+/// Datagrams that wait for a paused node: about what a socket holds under Linux's default limit.
 const SOCKET_BUFFER: usize = 256;
 
 #[derive(Debug)]

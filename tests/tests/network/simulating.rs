@@ -104,6 +104,15 @@ fn a_few_hundred_seeds_break_no_promise() {
     assert_eq!(call(desk().path(), "sweep --seeds 300"), "Every check held on all 300 seeds.\n");
 }
 
+/// In these seeds a fault leaves a sleeper with unconfirmed readings, and with no awake neighbour that has a route.
+#[test]
+fn a_stranded_sleeper_gets_its_readings_to_the_sink() {
+    for seed in [9, 568, 1512, 1933, 2390, 3228] {
+        let printed = call(desk().path(), &format!("sweep --from {seed} --seeds 1"));
+        assert!(printed.starts_with("Every check held"), "seed {seed}: {printed}");
+    }
+}
+
 #[test]
 fn a_sweep_strikes_a_given_field_and_replays_a_given_scenario() {
     let desk = desk();

@@ -19,7 +19,7 @@ use super::brood::{Brood, Word};
 use super::nest::Nest;
 use crate::failure::BadInput;
 use crate::real::control::{self, Call, Desk, Request};
-use crate::record::{Deliveries, Note, Recorder, Summary};
+use crate::record::{Deliveries, Note, Recorder, Roll, Summary};
 use crate::scenario::Scenario;
 use crate::timeline::{Action, Timeline};
 
@@ -43,6 +43,7 @@ pub(super) struct Watch {
     /// Dropped in this order: the processes, then their files.
     brood: Brood,
     pub nest: Nest,
+    roll: Roll,
     calls: mpsc::Receiver<Call>,
     interruptions: mpsc::Receiver<()>,
     start: Instant,
@@ -73,6 +74,7 @@ impl Watch {
             interrupted: false,
             brood,
             nest,
+            roll: Roll::default(),
             calls,
             interruptions,
             start: Instant::now(),
@@ -189,6 +191,9 @@ impl Watch {
         let now = self.now();
         match word {
             Word::Report(node, Some((account, state))) => {
+                if account.awake {
+                    self.roll.note_awake(node, account.round.unwrap_or(now));
+                }
                 // Skewed clocks can carry the network's count of rounds ahead of the launcher's.
                 let latest = self.stopped_in.unwrap_or(now + 1);
                 let round = account.round.map_or(now, |round| round.min(latest));
@@ -262,9 +267,8 @@ impl Watch {
         while self.recorder.round() <= self.now() {
             self.recorder.close_round()?;
         }
-        self.recorder.flush()?;
         self.recorder.carried(self.brood.traffic());
-        self.recorder.finish(Deliveries::audit(&self.nest.folder)?)
+        self.recorder.finish(Deliveries::audit(&self.nest.folder, &self.roll)?)
     }
 }
 
