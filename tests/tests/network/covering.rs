@@ -1,10 +1,12 @@
 //! `plan cover`, `plan disjoint` and `plan lifetime`, as a user runs them.
 
 use std::fs;
-use std::process::{Command, Output};
+use std::process::Output;
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
+
+use crate::program;
 
 /// Three sensors, each seeing two of three targets, and a target that none sees. Batteries last 1,000 rounds.
 const TRIANGLE: &str = "seed = 1\n[watch]\nmatrix = \"matrix.csv\"\ngoal = 1\n";
@@ -30,14 +32,11 @@ impl Desk {
     }
 
     fn run(&self, words: &str) -> Output {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_wakefield-under-test"));
-        command.args(words.split(' ')).arg("scenario.toml").current_dir(&self.0).output().unwrap()
+        program::attempt(self.0.path(), &format!("{words} scenario.toml"))
     }
 
     fn text(&self, words: &str) -> String {
-        let output = self.run(words);
-        assert!(output.status.success(), "{words}: {}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap()
+        program::call(self.0.path(), &format!("{words} scenario.toml"))
     }
 
     fn json(&self, words: &str) -> Value {

@@ -41,9 +41,7 @@ impl Desk {
     }
 
     pub fn command(&self, words: &str) -> Command {
-        let mut command = Command::new(PROGRAM);
-        command.current_dir(&self.0).args(words.split_whitespace());
-        command
+        crate::program::command(self.0.path(), words)
     }
 
     pub fn start(&self, words: &str) -> Process {
