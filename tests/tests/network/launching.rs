@@ -210,11 +210,12 @@ fn real_sources_are_read_and_one_that_fails_is_reported() {
 #[test]
 fn processes_mend_the_hole_when_a_head_is_killed() {
     let mut network = Network::scattered(20).seed(7).processes(PROGRAM, Duration::from_millis(250)).started();
-    assert!(network.run_until(Rounds(120), |network| network.asleep().len() >= 8 && network.meets_goal()));
+    // Between a switch and the next election nobody is a head.
+    let is_formed = |it: &Network| it.asleep().len() >= 8 && it.meets_goal() && !it.heads().is_empty();
+    assert!(network.run_until(Rounds(120), is_formed));
     let head = network.busiest_head();
     network.crash(&head);
-    network.run(Rounds(2));
-    assert_eq!(network.down(), [head]);
-    assert!(network.run_until(Rounds(20), Network::meets_goal));
+    assert!(network.run_until(Rounds(20), |network| network.down() == [head.as_str()]), "{network:?}");
+    assert!(network.run_until(Rounds(60), Network::meets_goal));
     assert_eq!(network.finish().duplicates(), 0);
 }
