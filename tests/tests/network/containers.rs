@@ -109,7 +109,7 @@ fn the_fault_command_stops_containers_and_brings_them_back() {
     stack.sink_sees(&["a", "b", "c"]);
 
     // The later fault on c is for good, so the end of the earlier one brings back only b.
-    stack.desk.call("fault stack crash b c --for 40");
+    stack.desk.call("fault stack crash b c --for 75");
     stack.desk.call("fault stack crash c");
     stack.sink_sees(&["a"]);
     stack.sink_sees(&["a", "b"]);
@@ -122,7 +122,9 @@ fn the_fault_command_stops_containers_and_brings_them_back() {
     assert_eq!(stack.desk.call("fault stack heal"), "release sink; release c; release d\n");
     stack.sink_sees(&ALL);
     wait_for("more readings", || readings().len() > stored.len());
-    assert!(readings().starts_with(&stored));
+    // Rows are in the order of their rounds, so one that was held up goes between those already stored.
+    let later = readings();
+    assert!(stored.lines().all(|row| later.lines().any(|kept| kept == row)), "{stored}\n{later}");
 
     let struck = stack.desk.call("fault stack crash --role awake");
     let id = struck.trim().strip_prefix("crash ").unwrap();
