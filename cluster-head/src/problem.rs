@@ -30,7 +30,9 @@ pub struct Share {
 #[derive(Clone, Debug, Default)]
 pub struct CoverProblem {
     cells: Vec<Cell>,
-    by_sensor: Vec<Vec<Share>>,
+    by_sensor: Vec<Share>,
+    /// Where each sensor's shares start, and where the last one's end.
+    sensor_starts: Vec<u32>,
     by_cell: Vec<Share>,
     cell_ends: Vec<u32>,
 }
@@ -45,7 +47,7 @@ struct Edge {
 impl CoverProblem {
     /// Sweeps along the points once, so the cost follows the footprints' runs and not the field.
     pub fn new(candidates: &[&Footprint], given: &[&Footprint], need: u64) -> Self {
-        let mut problem = Self { by_sensor: vec![Vec::new(); candidates.len()], ..Self::default() };
+        let mut problem = Self::default();
         let (edges, order) = sorted_edges(candidates.iter().chain(given).copied());
         let hasher = BuildHasherDefault::<Unhashed>::default();
         let mut known = HashMap::<u64, u32, _>::with_capacity_and_hasher((edges.len() / 4).min(4096), hasher);
@@ -74,7 +76,7 @@ impl CoverProblem {
                 open.swap_remove(slot);
             }
         }
-        problem
+        problem.indexed(candidates.len())
     }
 
     fn add_cell(&mut self, point: u32, need: u64, sensors: &[Share]) -> u32 {
@@ -82,10 +84,24 @@ impl CoverProblem {
         self.cells.push(Cell { weight: 0, need, point });
         self.by_cell.extend_from_slice(sensors);
         self.cell_ends.push(self.by_cell.len() as u32);
-        for share in sensors {
-            self.by_sensor[share.index as usize].push(Share { index, gain: share.gain });
-        }
         index
+    }
+
+    /// Lists the shares by sensor too, once every cell is there.
+    fn indexed(mut self, sensors: usize) -> Self {
+        let mut starts = vec![0; sensors + 1];
+        self.by_cell.iter().for_each(|share| starts[share.index as usize] += 1);
+        (1..=sensors).for_each(|sensor| starts[sensor] += starts[sensor - 1]);
+        let mut by_sensor = vec![Share { index: 0, gain: 0 }; self.by_cell.len()];
+        for cell in (0..self.cells.len()).rev() {
+            for share in self.sensors_of(cell) {
+                let start = &mut starts[share.index as usize];
+                *start -= 1;
+                by_sensor[*start as usize] = Share { index: cell as u32, gain: share.gain };
+            }
+        }
+        (self.by_sensor, self.sensor_starts) = (by_sensor, starts);
+        self
     }
 
     /// The choice among only these sensors, numbered in the order given.
@@ -97,8 +113,7 @@ impl CoverProblem {
     pub(crate) fn part(&self, sensors: &[usize], cells: impl IntoIterator<Item = usize>) -> Self {
         let mut renumbered = vec![None; self.sensor_count()];
         (0..).zip(sensors).for_each(|(index, &sensor)| renumbered[sensor] = Some(index));
-        let mut part = Self { by_sensor: vec![Vec::new(); sensors.len()], ..Self::default() };
-        let mut shares = Vec::new();
+        let (mut part, mut shares) = (Self::default(), Vec::new());
         for index in cells {
             let kept = |share: &Share| Some(Share { index: renumbered[share.index as usize]?, ..*share });
             shares.clear();
@@ -109,7 +124,7 @@ impl CoverProblem {
                 part.cells[added as usize].weight = cell.weight;
             }
         }
-        part
+        part.indexed(sensors.len())
     }
 
     /// How many pairs of a sensor and a cell that it sees there are: the work of one pass over all.
@@ -118,7 +133,7 @@ impl CoverProblem {
     }
 
     pub fn sensor_count(&self) -> usize {
-        self.by_sensor.len()
+        self.sensor_starts.len().saturating_sub(1)
     }
 
     pub fn cells(&self) -> &[Cell] {
@@ -127,7 +142,7 @@ impl CoverProblem {
 
     /// The cells that a sensor sees, ascending.
     pub fn cells_of(&self, sensor: usize) -> &[Share] {
-        &self.by_sensor[sensor]
+        &self.by_sensor[self.sensor_starts[sensor] as usize..self.sensor_starts[sensor + 1] as usize]
     }
 
     /// The sensors that see a cell, in no order.

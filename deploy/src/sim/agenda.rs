@@ -42,12 +42,26 @@ pub(super) struct Agenda {
     arrivals_made: u64,
     /// A tournament: the second half holds each node's alarm, and slot `i` the earlier of `2i` and
     /// `2i + 1`. Moving an alarm leaves no stale entry behind.
-    alarms: Vec<(Time, NodeId)>,
+    alarms: Vec<Alarm>,
+}
+
+/// A time and then a node in one number, which compares without a branch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Alarm(u128);
+
+impl Alarm {
+    fn new(time: Time, node: NodeId) -> Self {
+        Self(u128::from(time.0) << 64 | u128::from(node.0))
+    }
+
+    fn parts(self) -> (Time, NodeId) {
+        (Time((self.0 >> 64) as u64), NodeId(self.0 as u32))
+    }
 }
 
 impl Agenda {
     pub fn new(nodes: usize) -> Self {
-        let alarms = vec![(Time::NEVER, NodeId::SINK); 2 * nodes.max(1)];
+        let alarms = vec![Alarm::new(Time::NEVER, NodeId::SINK); 2 * nodes.max(1)];
         Self { transmissions: VecDeque::new(), arrivals: BTreeMap::new(), arrivals_made: 0, alarms }
     }
 
@@ -61,10 +75,13 @@ impl Agenda {
     }
 
     pub fn set_alarm(&mut self, node: NodeId, time: Time) {
-        let (mut slot, mut winner) = (self.alarms.len() / 2 + node.0 as usize, (time, node));
-        while slot > 0 && self.alarms[slot] != winner {
+        let (mut slot, mut winner) = (self.alarms.len() / 2 + node.0 as usize, Alarm::new(time, node));
+        if self.alarms[slot] == winner {
+            return;
+        }
+        while slot > 0 {
             self.alarms[slot] = winner;
-            winner = winner.min(self.alarms[slot ^ 1]);
+            winner = Alarm(winner.0.min(self.alarms[slot ^ 1].0));
             slot /= 2;
         }
     }
@@ -74,7 +91,7 @@ impl Agenda {
     pub fn next_before(&mut self, end: Time) -> Option<(Time, Happening)> {
         let transmission = self.transmissions.front().map_or(Time::NEVER, |&(time, _)| time);
         let arrival = self.arrivals.first_key_value().map_or(Time::NEVER, |(&(time, _), _)| time);
-        let (alarm, node) = self.alarms[1];
+        let (alarm, node) = self.alarms[1].parts();
         let time = transmission.min(arrival).min(alarm);
         let happening = match time {
             _ if time >= end => return None,

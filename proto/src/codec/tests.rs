@@ -83,9 +83,9 @@ fn messages() -> Vec<Message> {
         answer(Advice::Introduce, Vec::new()),
         Message::Enrol(Enrolment { host: profile(), wards: vec![profile()] }),
         flood(Notice::Head),
-        flood(Notice::Hole(profile())),
-        flood(Notice::Woke { sensor: profile(), lost: id, wanted: 120 }),
-        Message::Mail(Mail { from: id, to: NodeId(6), hops: 2, brief }),
+        flood(Notice::Hole(Box::new(profile()))),
+        flood(Notice::Woke { sensor: Box::new(profile()), lost: id, wanted: 120 }),
+        Message::Mail(Mail { from: id, to: NodeId(6), hops: 2, brief: Box::new(brief) }),
         Message::Readings(Readings {
             boot: 1,
             aggregates: vec![(epoch, 0, Aggregate::of(20.5))],

@@ -71,9 +71,9 @@ pub enum Notice {
     /// The origin heads a cluster that sees this ground. Mail to it retraces this flood.
     Head,
     /// This awake sensor has gone silent, or is about to run empty.
-    Hole(Profile),
+    Hole(Box<Profile>),
     /// The origin has woken this sleeper for the hole that `lost` left, which still wants so many points.
-    Woke { sensor: Profile, lost: NodeId, wanted: u64 },
+    Woke { sensor: Box<Profile>, lost: NodeId, wanted: u64 },
 }
 
 /// A brief on its way from one head to another.
@@ -83,7 +83,7 @@ pub struct Mail {
     pub to: NodeId,
     /// How many more it may take.
     pub hops: u8,
-    pub brief: Brief,
+    pub brief: Box<Brief>,
 }
 
 /// The part of a cluster that sees the receiving cluster's ground.

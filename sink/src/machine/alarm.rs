@@ -6,7 +6,7 @@ use super::census::{Age, Census};
 use super::outputs::Standing;
 
 /// Rounds that the heads get to mend a hole unprompted, and before a rally.
-const SHORT_AFTER: u32 = 2;
+const SHORT_AFTER: u32 = 3;
 const RALLY_AFTER: u32 = 6;
 /// A rally ends once nobody has woken for longer than a dormant sleeper takes to look around.
 const RALLY_QUIET: u32 = 6;

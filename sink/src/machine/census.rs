@@ -104,9 +104,13 @@ impl Record {
 
     /// The sink holds an older card or patch than the sensor has made.
     fn is_outdated(&self) -> bool {
-        let patch = self.patch.as_ref().map(|(serial, _)| *serial);
         self.sheet.as_ref().is_none_or(|sheet| sheet.edition.is_none() || sheet.edition != self.edition)
-            || (self.watching && self.presence.is_some_and(|(presence, _)| Some(presence.patch) != patch))
+            || (self.watching && !self.has_latest_patch())
+    }
+
+    fn has_latest_patch(&self) -> bool {
+        self.presence
+            .is_none_or(|(presence, _)| self.patch.as_ref().is_some_and(|&(serial, _)| serial == presence.patch))
     }
 }
 
@@ -236,16 +240,7 @@ impl Census {
     pub fn close_round(&mut self, round: Round, slack: u32) -> Vec<Change> {
         let age = self.age;
         let fresh = |record: &Record| record.presence.is_some_and(|(_, since)| age - since <= slack);
-        let hosts = self.records.iter().filter(|(_, record)| fresh(record));
-        let lists = hosts.filter_map(|(&id, record)| Some((id, &record.patch.as_ref()?.1)));
-        let hosted: Vec<_> = (lists.chain([(NodeId::SINK, &self.wards)]))
-            .flat_map(|(host, wards)| wards.iter().map(move |&ward| (host, ward)))
-            .collect();
-        for (host, ward) in hosted {
-            self.records
-                .entry(ward)
-                .and_modify(|it| it.heard = if it.host == Some(host) { Some(age) } else { it.heard });
-        }
+        self.hear_of_wards(fresh);
         let mut changes = Vec::new();
         for (&id, record) in &mut self.records {
             let standing = match (record.heard, record.presence) {
@@ -265,6 +260,31 @@ impl Census {
             changes.extend((before != standing).then_some((id, before)));
         }
         changes
+    }
+
+    /// A sleeper's sign of life is that a host with a `fresh` report lists it.
+    fn hear_of_wards(&mut self, fresh: impl Fn(&Record) -> bool) {
+        let (age, mut strays) = (self.age, Vec::new());
+        let hosts = self.records.iter().filter(|(_, record)| fresh(record));
+        let lists = hosts.filter_map(|(&id, record)| Some((id, &record.patch.as_ref()?.1)));
+        let hosted: Vec<_> = (lists.chain([(NodeId::SINK, &self.wards)]))
+            .flat_map(|(host, wards)| wards.iter().map(move |&ward| (host, ward)))
+            .collect();
+        for (host, ward) in hosted {
+            match self.records.get_mut(&ward) {
+                Some(record) if record.host == Some(host) => record.heard = Some(age),
+                _ => strays.push((host, ward)),
+            }
+        }
+        // A host sends its list only when that changes, so a late report or list from elsewhere can have overruled it.
+        for (host, ward) in strays {
+            let Some(cluster) = self.get(host).filter(|it| it.has_latest_patch()).map(|it| it.cluster) else {
+                continue;
+            };
+            if let Some(record) = self.records.get_mut(&ward).filter(|it| it.heard != Some(age) && !fresh(it)) {
+                (record.host, record.cluster, record.presence, record.heard) = (Some(host), cluster, None, Some(age));
+            }
+        }
     }
 
     /// Asks for the cards and patches that have not come.
@@ -358,5 +378,52 @@ fn count(gauge: &mut Gauge, footprint: &Footprint, was_counted: bool, is_counted
         (false, true) => gauge.add(footprint),
         (true, false) => gauge.remove(footprint),
         _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use wakefield_proto::coverage::{Points, Watch};
+    use wakefield_proto::setup::Policy;
+
+    use super::*;
+
+    const WARD: NodeId = NodeId(3);
+
+    fn report(census: &mut Census, id: u32, patch: u8, wards: Option<&[NodeId]>) {
+        let (id, note) = (NodeId(id), |id| Note { id, energy: 1.0, edition: 0 });
+        census.take_presence(Presence { id, parent: NodeId::SINK, head: false, serving: true, patch });
+        if let Some(wards) = wards.map(|wards| wards.iter().copied().map(note).collect()) {
+            census.take_patch(Patch { serial: patch, host: note(id), cluster: None, wards });
+        }
+    }
+
+    /// The ward's standing and host after eight rounds in which sensor 1 reports, with this serial and no new list.
+    fn in_the_end(mut census: Census, patch: u8) -> (Standing, Option<NodeId>) {
+        for round in 0..8 {
+            report(&mut census, 1, patch, None);
+            census.close_round(Round(round), 1);
+            census.age += 1;
+        }
+        census.get(WARD).map(|ward| (ward.standing, ward.parent())).unwrap()
+    }
+
+    #[test]
+    fn a_sleeper_that_its_host_still_lists_is_not_down_whatever_came_late() {
+        let listed_by_1_and_then = |late: fn(&mut Census)| {
+            let watch = Watch { points: Points::Targets(Vec::new()), detection: None, k: 1, goal: 1.0 };
+            let (energy, channels) = Default::default();
+            let rules = Rules { policy: Policy::Ecss, watch, energy, channels, measured_links: false };
+            let mut census = Census::new(Arc::new(rules), Vec::new());
+            report(&mut census, 1, 1, Some(&[WARD]));
+            late(&mut census);
+            census
+        };
+        let own_report: fn(&mut Census) = |census| report(census, WARD.0, 0, None);
+        let former_hosts_list: fn(&mut Census) = |census| report(census, 2, 1, Some(&[WARD]));
+        for late in [own_report, former_hosts_list] {
+            assert_eq!(in_the_end(listed_by_1_and_then(late), 1), (Standing::Asleep, Some(NodeId(1))));
+            assert_eq!(in_the_end(listed_by_1_and_then(late), 2), (Standing::Down, None), "the list is outdated");
+        }
     }
 }

@@ -31,12 +31,14 @@ pub(super) struct Head {
     announced: Option<(u32, Bounds)>,
     /// The epoch that it has begun to plan.
     epoch: Option<Round>,
+    /// It reinforced in the last round, and the sink cannot have seen the effect yet.
+    reinforced: bool,
 }
 
 impl Head {
     pub fn new(body: &Body, cost: f32) -> Self {
         let cluster = Cluster::new(Arc::clone(&body.setup.rules), body.round());
-        Self { cluster, cost, age: 0, announced: None, epoch: None }
+        Self { cluster, cost, age: 0, announced: None, epoch: None, reinforced: false }
     }
 
     pub fn start_round(&mut self, round: Round) {
@@ -60,7 +62,7 @@ impl Awake {
 
     pub(super) fn read_mail(&mut self, mail: Mail) {
         if let Role::Head(head) = &mut self.role {
-            head.cluster.read(mail.from, mail.brief);
+            head.cluster.read(mail.from, *mail.brief);
         }
     }
 
@@ -72,8 +74,8 @@ impl Awake {
         let unenrolled = neighbours.iter().filter(|&(id, it)| it.cluster == Some(us) && !head.cluster.has_member(id));
         let asks = unenrolled.map(|(to, _)| Parcel { path: vec![to], to, order: Order::Describe }).collect();
         let short = self.greeting.pulse().is_some_and(|pulse| pulse.need == Need::Short) && head.age > 0;
-        let reinforcement =
-            (short && body.round().0.is_multiple_of(2)).then(|| head.cluster.reinforcement(&self.holes));
+        head.reinforced = short && !head.reinforced;
+        let reinforcement = head.reinforced.then(|| head.cluster.reinforcement(&self.holes));
         if self.adrift >= ALONE_EVERY && head.age % ALONE_EVERY == 3 {
             let phase = body.rng.random_range(Timer::Check.phase().0..Timer::Turn.phase().0);
             self.timers.set(Timer::Turn, body.clock.at(Time(phase)));
@@ -139,7 +141,11 @@ impl Awake {
     pub(super) fn brief(&mut self, now: Time, body: &mut Body) {
         let Role::Head(head) = &mut self.role else { return };
         for (to, brief) in head.cluster.briefs(body.radio.serial()) {
-            self.mesh.post(now, &mut body.radio, Mail { from: body.setup.id, to, hops: u8::MAX, brief });
+            self.mesh.post(
+                now,
+                &mut body.radio,
+                Mail { from: body.setup.id, to, hops: u8::MAX, brief: Box::new(brief) },
+            );
         }
     }
 
@@ -170,7 +176,7 @@ impl Awake {
         self.deliver(now, body, vec![Parcel { path: vec![host], to: sleeper.id, order: Order::Wake }]);
         self.uplink.tell(News::Woke { head: body.setup.id, sensor: sleeper.id });
         let bounds = ground(&body.rules().watch, &sleeper);
-        let flood = self.flood(body, bounds, Notice::Woke { sensor: sleeper, lost, wanted });
+        let flood = self.flood(body, bounds, Notice::Woke { sensor: Box::new(sleeper), lost, wanted });
         self.hear_flood(now, body, flood);
     }
 }

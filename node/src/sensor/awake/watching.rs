@@ -65,7 +65,7 @@ impl Awake {
         }
         // While everyone is still awake there is nobody to wake, and a flood would cost the most.
         if body.rules().policy == Policy::Ecss && !self.all_are_awake(body) {
-            let flood = self.flood(body, ground(&body.rules().watch, &lost), Notice::Hole(lost));
+            let flood = self.flood(body, ground(&body.rules().watch, &lost), Notice::Hole(Box::new(lost)));
             self.hear_flood(now, body, flood);
         }
     }
@@ -83,11 +83,11 @@ impl Awake {
             Notice::Head => return head.into_iter().for_each(|head| head.cluster.meet(flood.origin, flood.bounds)),
             Notice::Hole(lost) => {
                 let id = lost.id;
-                if self.holes.open(lost, body.round()) {
+                if self.holes.open(*lost, body.round()) {
                     head.into_iter().for_each(|head| head.lose(id));
                 }
             }
-            Notice::Woke { sensor, lost, wanted } => self.holes.woke(sensor, lost, wanted, body.round()),
+            Notice::Woke { sensor, lost, wanted } => self.holes.woke(*sensor, lost, wanted, body.round()),
         }
         self.consider_mending(now);
     }
