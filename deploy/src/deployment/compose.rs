@@ -50,8 +50,7 @@ impl Compose {
             }
         }
         write(&folder.join(COMPOSE_FILE), text)?;
-        // Compose 1 gives up on the engine after a minute, and starting hundreds of containers takes longer.
-        write(&folder.join(".env"), format!("COMPOSE_PROJECT_NAME={}\nCOMPOSE_HTTP_TIMEOUT=600\n", manifest.name))?;
+        write(&folder.join(".env"), settings(&manifest.name, shares.len()))?;
 
         let start = format!("{} -f {} up -d --remove-orphans", tool(), deployment.spelt(COMPOSE_FILE));
         deployment.finish(start, Some(&reachable(http).to_string()))
@@ -73,6 +72,8 @@ x-node: &node
   # A sensor whose battery is spent ends with status 0, and stays down.
   restart: on-failure
   networks: [field]
+  # Any order works, but with the sink first all share one clock from the start, and need few names looked up.
+  depends_on: [sink]
 
 networks:
   field: {{name: {name}, internal: true}}
@@ -87,11 +88,19 @@ services:
     fn sink_extras(&self, http: SocketAddr) -> String {
         let (memory, port) = (self.containers.sink_memory_mib(), yaml(&format!("{http}:{HTTP_PORT}")));
         let mut text = format!("    mem_limit: {memory}m\n    networks: [field, outside]\n    ports: [{port}]\n");
+        // On a busy host the sink would otherwise get no more time than each of the sensors that it answers.
+        text += "    cpu_shares: 102400\n    depends_on: []\n";
         if self.containers.image.is_none() {
             text += &format!("    build: ./{IMAGE}\n");
         }
         text
     }
+}
+
+/// Compose 1 gives up on the engine after a minute, and starting hundreds of containers takes longer. It also hangs
+/// once it has as many services as its parallel limit, 64: each takes a place, and then waits for a second.
+fn settings(project: &str, services: usize) -> String {
+    format!("COMPOSE_PROJECT_NAME={project}\nCOMPOSE_HTTP_TIMEOUT=600\nCOMPOSE_PARALLEL_LIMIT={}\n", services + 8)
 }
 
 fn service(deployment: &Deployment, share: &Share) -> anyhow::Result<String> {

@@ -99,6 +99,8 @@ impl Directory {
 pub(super) struct Subscription {
     rounds: u32,
     pub unanswered: bool,
+    /// The sink answered the last registration that has had time to be answered.
+    pub is_served: bool,
     pub notice: u64,
 }
 

@@ -125,7 +125,9 @@ impl Udp {
             self.try_address(node, address);
         } else {
             peer.name = Some(address.to_owned());
-            self.resolver.want(node, address);
+            if node == NodeId::SINK {
+                self.resolver.want(node, address);
+            }
         }
     }
 
@@ -290,7 +292,7 @@ impl Udp {
     }
 
     fn on_listing(&mut self, listing: Listing) {
-        self.subscription.unanswered = false;
+        (self.subscription.unanswered, self.subscription.is_served) = (false, true);
         for node in listing.revoked {
             self.revoked.insert(node);
             self.peers.remove(&node);
@@ -316,13 +318,15 @@ impl Udp {
 
     /// Once a round: repeats whatever went unanswered.
     fn keep_up(&mut self) {
+        // Hundreds of containers that each look up dozens of names swamp Docker, and the directory knows them all.
+        let needs_names = self.fixed_neighbours || !self.subscription.is_served;
         for node in self.peers.keys().copied().collect::<Vec<_>>() {
             self.deliver_notice(node);
             let pause = if node == NodeId::SINK { LONGEST_PAUSE_FOR_SINK } else { LONGEST_PAUSE };
             let Some(peer) = self.peers.get_mut(&node).and_then(|peer| peer.wait(pause).then_some(peer)) else {
                 continue;
             };
-            if let Some(name) = &peer.name {
+            if let Some(name) = peer.name.as_ref().filter(|_| needs_names || node == NodeId::SINK) {
                 self.resolver.want(node, name);
             }
             if let Some(address) = peer.address {
@@ -331,6 +335,7 @@ impl Udp {
         }
         self.resolver.work();
         if std::mem::take(&mut self.subscription.unanswered) {
+            self.subscription.is_served = false;
             self.doubt(NodeId::SINK);
         }
         if self.subscription.wait(self.key.id) {

@@ -15,7 +15,7 @@ use super::price::{Auction, EXTRAS_TOLERATED, PASSES};
 
 /// The longest epoch, in rounds. Each switch costs a round in which both sets are awake.
 const LONGEST_EPOCH: f64 = 100.0;
-/// A set that was chosen while plans or orders went astray is likely to be too large, and serves only so long.
+/// A set that was chosen in a hurry, or while plans or orders went astray, is likely to be too large, and serves only so long.
 const TROUBLED_EPOCH: f64 = 30.0;
 /// Rounds from the start of planning to the old set's sleep, under ECSS and under a central policy.
 const ECSS_LEAD: f64 = PASSES as f64 + 4.0;
@@ -191,7 +191,7 @@ impl Epochs {
         if auction.target >= census.goal() {
             self.price = auction.price;
         }
-        let troubled = self.failures > 0 || bid.is_patchy();
+        let troubled = self.failures > 0 || bid.is_patchy() || (auction.hurried && self.released > 0);
         let length = match self.released {
             _ if troubled => TROUBLED_EPOCH,
             0 => LONGEST_EPOCH / 2.0,

@@ -48,7 +48,7 @@ pub(super) struct Auction {
     pub price: f64,
     /// The points to reach: the goal, or all that the living can cover if that is less.
     pub target: u64,
-    hurried: bool,
+    pub hurried: bool,
     /// Signed: the last change of the price's logarithm.
     step: f64,
     /// Whether some pass has fallen short, so that the price is known not to be far too high.

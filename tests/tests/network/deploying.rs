@@ -35,6 +35,18 @@ fn pi(more: &str) -> String {
 }
 
 #[test]
+fn a_large_stack_starts_its_sink_first_and_does_not_hang_the_first_compose() {
+    let desk = Desk::with_chain("field = { width = 60, height = 60 }\nsensors = { count = 70, sensing_range = 14 }");
+    desk.call(COMPOSE);
+    let settings = fs::read_to_string(desk.path("out/.env")).unwrap();
+    let limit = settings.lines().find_map(|line| line.strip_prefix("COMPOSE_PARALLEL_LIMIT=")).unwrap();
+    let file = yaml(&desk, "out/compose.yaml");
+    assert!(limit.parse::<usize>().unwrap() > keys(&file["services"]).len());
+    assert_eq!(file["x-node"]["depends_on"][0].as_str(), Some("sink"));
+    assert_eq!(file["services"]["sink"]["depends_on"], Yaml::Array(Vec::new()));
+}
+
+#[test]
 fn a_container_is_confined_to_its_own_node() {
     let desk = Desk::with_chain(CHAIN);
     desk.call(COMPOSE);
