@@ -1,6 +1,7 @@
 //! What a network does when nothing goes wrong.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use wakefield::{Network, Rounds};
 
@@ -18,6 +19,29 @@ fn every_sensor_joins_a_head_and_every_awake_one_has_a_route() {
     let heads = network.heads();
     assert!(network.sensors().iter().all(|sensor| network.head_of(sensor).is_some_and(|head| heads.contains(&head))));
     assert!(network.awake().iter().all(|sensor| network.has_route(sensor)));
+}
+
+#[test]
+fn heads_that_were_elected_unheard_merge_and_the_spare_sensors_sleep() {
+    let mut network = Network::scattered(200).seed(4).started();
+    network.lose(1.0);
+    network.run(Rounds(6));
+    assert!(network.heads().len() > 150, "{network:?}");
+    network.heal();
+    assert!(network.run_until(Rounds(8), |network| network.heads().len() <= 25), "{network:?}");
+    assert!(network.run_until(Rounds(40), |network| network.awake().len() <= 32), "{network:?}");
+}
+
+#[test]
+fn a_crowd_that_joins_a_slow_network_takes_the_heads_that_are_there() {
+    let mut network = Network::scattered(200).seed(4).started();
+    let late = network.sensors().split_off(100);
+    network.crash(&late);
+    network.run(Rounds(30));
+    network.delay(Duration::from_millis(400));
+    network.revive(&late);
+    network.run(Rounds(10));
+    assert!(network.heads().len() <= 25, "{network:?}");
 }
 
 #[test]

@@ -34,7 +34,7 @@ pub(super) struct Greeting {
     profile_due: bool,
     /// An epoch has been released since this round began.
     released: bool,
-    /// Some epoch has been released, so there are sleepers.
+    /// Some epoch has been released that reckoned with this sensor, so there are sleepers.
     under_way: bool,
     /// The parent and the head that its last hello named.
     named: (Option<NodeId>, Option<NodeId>),
@@ -145,7 +145,8 @@ impl Awake {
             (self.greeting.released, self.greeting.sent) = (true, self.greeting.sent.min(1));
             self.greet(now, body);
         }
-        self.greeting.under_way |= pulse.stage == Stage::Released;
+        self.greeting.under_way |=
+            pulse.stage == Stage::Released && (!self.newcomer || self.duty.is_serving(Some(pulse)));
         if matches!(pulse.stage, Stage::Planning { .. }) && old.is_none_or(|old| old.epoch != pulse.epoch) {
             self.told.refresh();
             self.enrol(now, body);
@@ -174,7 +175,7 @@ impl Awake {
         self.mesh.is_thronged() && self.age <= CONTENT_ROUNDS && !body.rules().measured_links
     }
 
-    /// No plan has sent anyone to sleep yet, and the air is at its fullest.
+    /// No plan has dealt with this sensor and those that started with it, and the air is at its fullest.
     pub(super) fn all_are_awake(&self, body: &Body) -> bool {
         self.mesh.is_thronged()
             && !self.greeting.under_way

@@ -35,6 +35,8 @@ pub(super) struct Awake {
     adrift: u32,
     /// It woke to find a way for its readings, and has had no route since.
     stranded: bool,
+    /// It has not slept since it started.
+    newcomer: bool,
     timers: Timers,
     mesh: Mesh,
     greeting: Greeting,
@@ -58,7 +60,7 @@ impl Awake {
     }
 
     pub fn woken(now: Time, body: &mut Body, orders: &[Order], stranded: bool) -> Self {
-        let mut awake = Self { stranded, ..Self::new(now, body) };
+        let mut awake = Self { stranded, newcomer: false, ..Self::new(now, body) };
         orders.iter().for_each(|&order| awake.obey(now, body, order));
         awake
     }
@@ -68,6 +70,7 @@ impl Awake {
             age: 0,
             adrift: 0,
             stranded: false,
+            newcomer: true,
             timers: Timers::new(),
             mesh: Mesh::new(now, body.rules().measured_links),
             greeting: Greeting::default(),

@@ -2,7 +2,7 @@
 
 use rand::Rng;
 use wakefield_cluster_head::heed::{Election, Step};
-use wakefield_proto::message::Message;
+use wakefield_proto::message::{Message, Pulse, Stage};
 use wakefield_proto::setup::Policy;
 use wakefield_proto::units::{NodeId, Time};
 
@@ -16,6 +16,8 @@ const ITERATION: f64 = 0.025;
 const MEASURING_ROUNDS: u32 = 4;
 /// While all are awake, the most rounds that an election waits for the network to become prompt.
 const CALMING_ROUNDS: u32 = 8;
+/// The rounds that a sensor listens for heads when it joins a network that is running.
+const JOINING_ROUNDS: u32 = 4;
 
 #[derive(Debug)]
 pub(super) enum Role {
@@ -72,9 +74,14 @@ impl Awake {
             tracing::debug!(%head, "the head is gone");
             self.role = Role::Headless;
         }
+        if self.is_outranked(now, body) {
+            tracing::debug!("a better head is in reach");
+            self.resign();
+        }
         // It has to have heard its neighbours, which takes a round at a network's start and on slow or lossy links.
         let listened = match body.rules().measured_links {
             true => self.age >= MEASURING_ROUNDS,
+            false if self.newcomer && body.round().0 > self.age + JOINING_ROUNDS => self.age >= JOINING_ROUNDS,
             false => self.age > 1 || (body.round().0 > 0 && !body.radio.is_lossy()),
         };
         if body.rules().policy != Policy::Ecss || !matches!(self.role, Role::Headless) || !listened {
@@ -88,6 +95,14 @@ impl Awake {
             None if self.all_are_awake(body) && self.age < CALMING_ROUNDS && !self.is_prompt(now, body) => {}
             None => self.call_election(now, body),
         }
+    }
+
+    /// Late claims and late starts leave heads side by side. In a throng, their briefs to each other would swamp it.
+    fn is_outranked(&self, now: Time, body: &Body) -> bool {
+        let committed = matches!(self.greeting.pulse(), Some(Pulse { stage: Stage::Committed { .. }, .. }));
+        let Some(cost) = self.role.head_cost().filter(|_| self.mesh.is_thronged() && !committed) else { return false };
+        let mut near = self.mesh.neighbours.iter().filter(|(_, it)| it.is_good(now) && !it.leaving);
+        near.any(|(id, it)| it.head_cost.is_some_and(|theirs| (theirs, id) < (cost, body.setup.id)))
     }
 
     /// At the check: whether this round's pulse has come, and the check itself is on time.
@@ -127,7 +142,7 @@ impl Awake {
         let distances = self.mesh.neighbours.iter().filter_map(|(_, it)| it.distance.filter(|_| it.is_good(now)));
         let (sum, count) =
             distances.fold((0.0, 0.0), |(sum, n), it| (sum + body.rules().energy.attenuation(it), n + 1.0));
-        let cost = ((sum / f64::max(count, 1.0)) as f32).min(f32::MAX);
+        let cost = if count > 0.0 { ((sum / count) as f32).min(f32::MAX) } else { f32::MAX };
         let charge = body.state.energy_left / body.setup.spec.battery;
         self.role = Role::Electing { election: Election::new(body.setup.id, cost, charge), cost };
         let (start, slot) = (body.clock.at(Timer::Elect.phase()).max(now), body.radio.stretched(ITERATION));
