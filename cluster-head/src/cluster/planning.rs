@@ -92,7 +92,7 @@ impl Cluster {
 
     /// Cut off from the sink, a head holds its own ground to the goal with the cheapest set on its front.
     ///
-    /// Unless it is time to `rotate`, it leaves things as they are if that would save only a little.
+    /// Unless it is time to `rotate`, it keeps a set that holds the goal if a change would save only a little.
     pub fn plan_alone(&mut self, rotate: bool, holes: &Holes, rng: &mut Stream) -> Vec<Parcel> {
         let (candidates, own) = (self.candidates(holes), self.own());
         let given = self.footprints(self.awake_elsewhere().into_iter().filter(|id| !own.contains_key(id)));
@@ -105,7 +105,8 @@ impl Cluster {
         greedy::fill(&mut tally, wanted, |sensor| costs[sensor]);
         greedy::trim(&mut tally, wanted, |sensor| costs[sensor]);
         let plan: Vec<NodeId> = tally.sensors().map(|index| candidates[index]).collect();
-        if !rotate && 3 * plan.len() > 2 * self.members.len() {
+        let holds = Tally::of(&problem, indexes(&candidates, self.staying())).covered() >= wanted;
+        if !rotate && holds && 3 * plan.len() > 2 * self.members.len() {
             return Vec::new();
         }
         self.retired = self.members.keys().copied().filter(|id| !plan.contains(id)).collect();

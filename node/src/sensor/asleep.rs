@@ -45,6 +45,8 @@ struct Host {
     leaving: bool,
     /// Its last poll went unanswered. Once may only mean that it is slow.
     failed: bool,
+    /// It had no route when it offered itself.
+    adrift: bool,
     bridge: bool,
 }
 
@@ -209,7 +211,7 @@ impl Sleeper {
         (host.edition, host.serial, host.answered) = (Some(body.edition), answer.serial, Some(body.round()));
         (host.leaving, host.failed, host.bridge) = (answer.advice == Advice::Leave, false, false);
         (self.cluster, self.hosted) = (answer.cluster, body.round());
-        self.doubt.take_if(|_| answer.cluster.is_some());
+        self.doubt.take_if(|_| answer.cluster.is_some() && !host.adrift);
         let peer = Some(host.peer);
         for order in answer.orders {
             match order {
@@ -273,9 +275,10 @@ impl Sleeper {
         let (offers, round) = (self.stop_listening(now, body), body.round());
         let answered = self.host.as_ref().is_some_and(|host| host.answered == Some(round));
         let failed = !answered && self.host.as_ref().is_some_and(|host| !host.leaving);
-        if offers.iter().any(|offer| offer.led) {
+        // A head that is elected only now knows of no hole, and without a route no sink will prompt it.
+        if offers.iter().any(|offer| offer.led && !offer.adrift) {
             self.doubt = None;
-        } else if failed && self.doubt.is_none() {
+        } else if failed && self.doubt.is_none() && !offers.iter().any(|offer| offer.led) {
             // Those who lost the same host must not all decide at once.
             self.doubt = Some(round + body.rng.random_range(0..4));
         }
@@ -294,8 +297,11 @@ impl Sleeper {
         let best = offers.iter().min_by(|a, b| rank(a).cmp(&rank(b)).then(distance(a).0.total_cmp(&distance(b).0)));
         if let Some(offer) = best {
             let peer = Peer { id: offer.profile.id, distance: Some(distance(offer)) };
-            let new = Host { peer, edition: None, serial: 0, answered: None, leaving: false, failed: false, bridge };
-            self.host = Some(self.host.take().filter(|old| old.peer == peer).map_or(new, |old| Host { bridge, ..old }));
+            let adrift = offer.adrift;
+            let new =
+                Host { peer, edition: None, serial: 0, answered: None, leaving: false, failed: false, adrift, bridge };
+            let same = self.host.take().filter(|old| old.peer == peer);
+            self.host = Some(same.map_or(new, |old| Host { adrift, bridge, ..old }));
             self.poll(now, body, 0);
         } else if !answered {
             (self.host, self.cluster) = (None, None);

@@ -71,14 +71,16 @@ fn when_a_third_of_the_awake_sensors_crash_the_goal_is_back_in_ten_rounds() {
 
 #[test]
 fn sleepers_with_no_head_in_reach_decide_from_their_neighbours_alone() {
-    let mut network = field(4);
-    network.partition("sink");
-    network.crash(network.awake());
-    network.run(Rounds(15));
-    assert!(network.coverage_of(&network.awake()) >= 0.93);
-    network.run(Rounds(30));
-    assert!(network.coverage_of(&network.awake()) >= 0.93);
-    assert!(network.awake().len() < network.asleep().len(), "{} are awake", network.awake().len());
+    for seed in [3, 4, 5] {
+        let mut network = field(seed);
+        network.partition("sink");
+        network.crash(network.awake());
+        for rounds in [15, 30] {
+            network.run(Rounds(rounds));
+            assert!(network.coverage_of(&network.awake()) >= 0.93, "seed {seed}: {network:?}");
+        }
+        assert!(network.awake().len() < network.asleep().len(), "seed {seed}: {network:?}");
+    }
 }
 
 #[test]
