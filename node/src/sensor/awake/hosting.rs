@@ -8,7 +8,7 @@ use super::{Awake, Body};
 
 /// Rounds that a bridge gets to wake and bring a route, before another is woken.
 const BRIDGE_ROUNDS: u32 = 3;
-/// A stranded sensor that has found no bridge in so many rounds wakes its wards, to be seen from further off.
+/// A lone sensor that has found no bridge in so many rounds, or twice, four times as many and so on, wakes its wards.
 const WIDEN_AFTER: u32 = 6;
 
 impl Awake {
@@ -30,12 +30,18 @@ impl Awake {
             tracing::debug!(ward = %from, "waking a bridge");
             self.next_bridge = self.age.saturating_add(BRIDGE_ROUNDS);
         }
-        let widens = self.stranded && self.adrift == WIDEN_AFTER;
-        if bridges || widens || self.greeting.pulse().is_some_and(|pulse| pulse.need == Need::Rally) {
+        if bridges || self.widens(body) || self.greeting.pulse().is_some_and(|pulse| pulse.need == Need::Rally) {
             self.mesh.wards.hold(from, Order::Wake);
         }
         let (cluster, advice) = (self.cluster(body), self.advice(body));
         self.mesh.answer(&mut body.radio, from, body.clock.moment(now), cluster, advice);
+    }
+
+    /// Whether to wake its wards. A gap of several sleepers is crossed one at a time, from the end of a thin chain.
+    fn widens(&self, body: &Body) -> bool {
+        let due = self.adrift.is_multiple_of(WIDEN_AFTER) && (self.adrift / WIDEN_AFTER).is_power_of_two();
+        let has_raw = || body.rules().channels.iter().any(|channel| !channel.aggregate);
+        due && (self.stranded || (self.mesh.neighbours.count() <= 1 && has_raw()))
     }
 
     /// Sleepers are the only ones who can see across a gap between awake sensors, so the worse things
