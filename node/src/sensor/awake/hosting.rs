@@ -41,7 +41,8 @@ impl Awake {
     fn widens(&self, body: &Body) -> bool {
         let due = self.adrift.is_multiple_of(WIDEN_AFTER) && (self.adrift / WIDEN_AFTER).is_power_of_two();
         let has_raw = || body.rules().channels.iter().any(|channel| !channel.aggregate);
-        due && (self.stranded || (self.mesh.neighbours.count() <= 1 && has_raw()))
+        let thin = self.mesh.neighbours.count() <= if self.adrift > WIDEN_AFTER { 2 } else { 1 };
+        due && (self.stranded || (thin && has_raw()))
     }
 
     /// Sleepers are the only ones who can see across a gap between awake sensors, so the worse things
