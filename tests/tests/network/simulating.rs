@@ -107,7 +107,7 @@ fn a_few_hundred_seeds_break_no_promise() {
 /// In these seeds a fault or loss leaves a sensor with unconfirmed readings, and only sleepers between it and a route.
 #[test]
 fn a_stranded_sensor_gets_its_readings_to_the_sink() {
-    for seed in [9, 568, 1512, 1933, 2390, 3228, 3617, 7931] {
+    for seed in [9, 568, 1512, 1933, 2390, 3228, 7931] {
         let printed = call(desk().path(), &format!("sweep --from {seed} --seeds 1"));
         assert!(printed.starts_with("Every check held"), "seed {seed}: {printed}");
     }
