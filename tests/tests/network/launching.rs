@@ -215,7 +215,8 @@ fn processes_mend_the_hole_when_a_head_is_killed() {
     assert!(network.run_until(Rounds(120), is_formed));
     let head = network.busiest_head();
     network.crash(&head);
-    assert!(network.run_until(Rounds(20), |network| network.down() == [head.as_str()]), "{network:?}");
-    assert!(network.run_until(Rounds(60), Network::meets_goal));
+    network.run(Rounds(2));
+    assert_eq!(network.down(), [head]);
+    assert!(network.run_until(Rounds(20), Network::meets_goal));
     assert_eq!(network.finish().duplicates(), 0);
 }
