@@ -10,7 +10,7 @@ use crate::truth::Truth;
 ///
 /// It keeps the time, does as it is told and notes what it sees. Which fault comes when, and what the notes add up
 /// to, is left to the [`Experiment`](crate::Experiment). Dropping it leaves nothing running.
-pub trait Testbed {
+pub trait Testbed: Send {
     /// Starts every node of the record's scenario, with a full battery, so that all begin round 0 together.
     fn start(&mut self, record: &mut Recorder) -> anyhow::Result<()>;
 

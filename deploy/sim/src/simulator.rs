@@ -25,7 +25,7 @@ pub fn simulate(scenario: &Scenario) -> anyhow::Result<Summary> {
 }
 
 /// Where the simulated sink's readings and events are kept.
-pub trait Store {
+pub trait Store: Send {
     /// Comes once the run's folder is there.
     fn open(&mut self, scenario: &Scenario) -> anyhow::Result<()>;
 

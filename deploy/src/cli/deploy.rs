@@ -147,7 +147,11 @@ impl Deploy {
         let merged = Merged::new(command, matches, &mut manifest)?;
         let kept = choices::words(command, &merged.kept);
         if !kept.is_empty() {
-            let _ = writeln!(io::stderr(), "note: as before, until you --forget them: {}", kept.join(" "));
+            let _ = writeln!(
+                io::stderr(),
+                "note: as before, until you give another or --forget the flag: {}",
+                kept.join(" ")
+            );
         }
         let words = [vec![strict.get_name().to_owned(), name], choices::words(command, &merged.all())].concat();
         let matches = strict.try_get_matches_from(words).map_err(|usage| {

@@ -177,7 +177,16 @@ impl Verb {
 
 impl Args {
     pub fn execute(self) -> anyhow::Result<()> {
-        let (control, stack) = (Control::of_folder(&self.dir)?, Standing::of_folder(&self.dir)?);
+        let control = Control::of_folder(&self.dir)?;
+        let needs_supervisor =
+            matches!(self.verb, Verb::Crash(_) | Verb::Pause(_) | Verb::Restart { .. } | Verb::Lift { .. });
+        let stack = match Standing::of_folder(&self.dir) {
+            Err(cause) if !needs_supervisor && control.status().is_ok() => {
+                writeln!(io::stderr(), "note: only the sink is told, and no crash or pause is ended: {cause:#}")?;
+                None
+            }
+            stack => stack?,
+        };
         let done = match (self.verb, stack) {
             (Verb::Lift { mark }, Some(stack)) => return stack.wait_and_lift(&mark, self.rounds.unwrap_or(0)),
             (verb, Some(stack)) => stack.answer(verb.request(self.rounds)?, &control)?,

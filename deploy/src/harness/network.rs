@@ -29,6 +29,9 @@ pub struct Network {
     pub(super) _scratch: Option<TempDir>,
 }
 
+// Users move a network to another thread, so it has to stay `Send`.
+const _: fn(Network) -> Box<dyn Send> = |network| Box::new(network);
+
 impl fmt::Debug for Network {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut shown = f.debug_struct("Network");

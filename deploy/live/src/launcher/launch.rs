@@ -27,7 +27,7 @@ pub struct Launch {
     pub catch_signals: bool,
     /// Where the nodes run, if not as children of this process.
     pub target: Option<Target>,
-    pub progress: Box<dyn Fn(Progress)>,
+    pub progress: Box<dyn Fn(Progress) + Send>,
 }
 
 /// What a user may want to know while nodes start and stop, which under a supervisor can take minutes.

@@ -13,7 +13,7 @@ use super::lines::Inbox;
 use crate::supervisor::Verb;
 
 /// Calls come within a tokio runtime, and do not wait for a node. Dropping this leaves nothing running.
-pub(super) trait Nodes {
+pub(super) trait Nodes: Send {
     /// What it takes to inject a fault.
     fn secret(&self) -> String;
 

@@ -1,7 +1,7 @@
 //! The launcher's clock and its loop: faults at the start of each round, the record half a round after its end.
 
 use std::net::{Ipv4Addr, SocketAddr};
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use anyhow::bail;
@@ -62,13 +62,13 @@ pub struct Launcher {
     start: Instant,
     /// The first round whose faults have not been brought about.
     next_faults: Round,
-    runtime: Rc<Runtime>,
+    runtime: Arc<Runtime>,
 }
 
 impl Launcher {
     /// Takes the ports and looks at the testbed, so that what is amiss is known before anything starts.
     pub fn new(scenario: &Scenario, launch: Launch) -> anyhow::Result<Box<Self>> {
-        let runtime = Rc::new(tokio::runtime::Builder::new_current_thread().enable_all().build()?);
+        let runtime = Arc::new(tokio::runtime::Builder::new_current_thread().enable_all().build()?);
         let reserved = launch.reserve_http()?;
         let interruptions = runtime.block_on(async { interruptions(launch.catch_signals) })?;
         let nodes: Box<dyn Nodes> = match &launch.target {
@@ -265,7 +265,7 @@ impl Launcher {
 impl Testbed for Launcher {
     fn start(&mut self, record: &mut Recorder) -> anyhow::Result<()> {
         record.count_late_rounds();
-        Rc::clone(&self.runtime).block_on(self.start_all(record))
+        Arc::clone(&self.runtime).block_on(self.start_all(record))
     }
 
     fn apply(&mut self, actions: &[Action], truth: &Truth) -> anyhow::Result<()> {
@@ -296,7 +296,7 @@ impl Testbed for Launcher {
     }
 
     fn advance(&mut self, record: &mut Recorder) -> anyhow::Result<Event> {
-        Rc::clone(&self.runtime).block_on(self.next_event(record))
+        Arc::clone(&self.runtime).block_on(self.next_event(record))
     }
 
     fn round_under_way(&self) -> Option<Round> {
@@ -314,7 +314,7 @@ impl Testbed for Launcher {
     }
 
     fn stop(&mut self, record: &mut Recorder) -> anyhow::Result<Deliveries> {
-        Rc::clone(&self.runtime).block_on(self.stop_all(record))?;
+        Arc::clone(&self.runtime).block_on(self.stop_all(record))?;
         while record.round() <= self.now() {
             record.close_round()?;
         }

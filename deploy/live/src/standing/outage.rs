@@ -155,7 +155,9 @@ impl Outages<'_> {
 pub(super) fn reach(supervisor: &dyn Supervisor, control: &Control) -> anyhow::Result<Control> {
     let through =
         |tunnel: std::net::SocketAddr| Control::new(Recipient::Sink(tunnel.to_string()), control.secret.clone());
-    Ok(supervisor.tunnel()?.map_or_else(|| control.clone(), through))
+    // A sink that serves its own network can be reached without a login on its board.
+    let tunnel = supervisor.tunnel().or_else(|cause| control.status().map(|_| None).map_err(|_| cause))?;
+    Ok(tunnel.map_or_else(|| control.clone(), through))
 }
 
 impl Roster for Belief<'_> {
