@@ -38,40 +38,35 @@ pub fn costs(sensors: &[Supply<'_>], count: usize, demands: &[Demand], scarcity_
         None => f64::from(points.end - points.start),
     };
     // The energy behind a point changes only where some footprint's run starts or ends.
-    let mut steps: Vec<(u32, f64)> = Vec::new();
-    for sensor in sensors {
-        for run in sensor.footprint.runs() {
-            let rounds = sensor.rounds * share(run.gain);
-            steps.extend([(run.start, rounds), (run.end, -rounds)]);
+    let mut steps = Vec::with_capacity(sensors.iter().map(|sensor| 2 * sensor.footprint.runs().len()).sum());
+    for (sensor, supply) in (0_u32..).zip(sensors) {
+        for run in supply.footprint.runs() {
+            steps.extend([(run.start, sensor, share(run.gain)), (run.end, sensor, -share(run.gain))]);
         }
     }
-    radsort::sort_by_key(&mut steps, |&(point, _)| point);
-    // Each step's value becomes the sum of 1 / energy³ over all the points before it.
-    let (mut behind, mut sum, mut from) = (0.0_f64, 0.0, 0);
-    for (point, value) in &mut steps {
+    radsort::sort_by_key(&mut steps, |&(point, ..)| point);
+    // `sum` is that of 1 / energy³ over all the points so far, so a run's part of it is the difference between its ends.
+    let (mut scarce, mut behind, mut sum, mut from) = (vec![0.0; sensors.len()], 0.0_f64, 0.0, 0);
+    for (point, sensor, share) in steps {
         if behind > 1e-3 {
-            sum += weigh(from..*point, 3) / behind.max(LEAST_BEHIND).powi(3);
+            sum += weigh(from..point, 3) / behind.max(LEAST_BEHIND).powi(3);
         }
-        (behind, from) = (behind + *value, *point);
-        *value = sum;
+        (behind, from) = (behind + sensors[sensor as usize].rounds * f64::from(share), point);
+        scarce[sensor as usize] -= f64::from(share) * sum;
     }
-    let before = |point: u32| steps[steps.partition_point(|step| step.0 < point)].1;
-    let cost = |sensor: &Supply<'_>| {
+    let cost = |(sensor, scarce): (&Supply<'_>, f64)| {
         let runs = sensor.footprint.runs().iter();
-        let (scarce, seen) = runs.fold((0.0, 0.0), |(scarce, seen), run| {
-            let weight = share(run.gain);
-            (scarce + weight * (before(run.end) - before(run.start)), seen + weight * weigh(run.start..run.end, 0))
-        });
+        let seen: f64 = runs.map(|run| f64::from(share(run.gain)) * weigh(run.start..run.end, 0)).sum();
         let scarcity = if seen > 0.0 { (scarce / seen).max(LEAST_SCARCITY) } else { LEAST_SCARCITY };
         let frailty = (EPOCH_ROUNDS / sensor.rounds.max(1.0)).max(1.0).powi(2);
         let wealth = (sensor.rounds + CUSHION_ROUNDS).powf(ENERGY_POWER);
         frailty * scarcity.powf(scarcity_power) * seen.max(1.0).powf(SIGHT_POWER) / wealth
     };
-    sensors[..count].iter().map(cost).collect()
+    sensors[..count].iter().zip(scarce).map(cost).collect()
 }
 
-fn share(gain: u32) -> f64 {
-    f64::from(gain) / f64::from(FULL_GAIN)
+fn share(gain: u32) -> f32 {
+    gain as f32 / FULL_GAIN as f32
 }
 
 #[cfg(test)]

@@ -29,4 +29,6 @@ pub mod problem;
 #[doc(hidden)]
 pub mod root;
 #[doc(hidden)]
+pub mod selection;
+#[doc(hidden)]
 pub mod tally;

@@ -3,17 +3,15 @@
 use rand::Rng;
 use wakefield_proto::random::Stream;
 
-use crate::problem::CoverProblem;
-use crate::tally::Tally;
+use crate::selection::Selection;
 
 /// What a point earns up to a quota, and beyond it, as multiples of the price. So the quota is met wherever that is not
 /// absurdly dear, and of two sets that cost alike the larger cover wins.
 const QUOTA_PRICES: [f64; 2] = [5.0, 0.1];
 
-/// A cover problem in which each covered point earns `price` and each sensor has a cost.
+/// Each covered point earns `price`, and each sensor has a cost.
 #[derive(Clone, Copy, Debug)]
 pub struct Market<'a> {
-    pub problem: &'a CoverProblem,
     pub costs: &'a [f64],
     pub price: f64,
     /// The points that are wanted, if that is known.
@@ -30,27 +28,28 @@ impl Market<'_> {
         self.price * beyond.map_or(covered, |beyond| beyond * QUOTA_PRICES[usize::from(beyond > 0.0)])
     }
 
-    pub fn greedy(&self) -> Vec<usize> {
-        let mut search = Search::new(*self, &[]);
+    /// `none` is the empty set, here as in [`Self::improve`].
+    pub fn greedy(&self, none: impl Selection) -> Vec<usize> {
+        let mut search = Search { market: *self, set: none, chosen: Vec::new() };
         search.fill();
         search.prune();
-        search.tally.sensors().collect()
+        search.finish()
     }
 
     /// The most profitable set found from `start`: it descends, then `shakes` times drops some
     /// sensors, forces another in, and descends again.
-    pub fn improve(&self, start: &[usize], shakes: usize, rng: &mut Stream) -> Vec<usize> {
-        let mut best = Search::new(*self, start);
+    pub fn improve(&self, none: impl Selection, start: &[usize], shakes: usize, rng: &mut Stream) -> Vec<usize> {
+        let useful: Vec<usize> = (0..self.costs.len()).filter(|&sensor| none.most_promise(sensor) > 0.0).collect();
+        let mut best = Search { market: *self, set: none, chosen: Vec::new() };
+        start.iter().for_each(|&sensor| best.flip(sensor));
         best.descend();
-        let useful: Vec<usize> =
-            (0..self.costs.len()).filter(|&sensor| !self.problem.cells_of(sensor).is_empty()).collect();
         for _ in 0..if useful.is_empty() { 0 } else { shakes } {
             let mut trial = best.clone();
             for _ in 0..rng.random_range(1..=2).min(trial.chosen.len()) {
                 trial.flip(trial.chosen[rng.random_range(0..trial.chosen.len())]);
             }
             let forced = useful[rng.random_range(0..useful.len())];
-            if !trial.tally.contains(forced) {
+            if !trial.set.contains(forced) {
                 trial.flip(forced);
             }
             trial.fill();
@@ -59,76 +58,55 @@ impl Market<'_> {
                 best = trial;
             }
         }
-        best.chosen.sort_unstable();
-        best.chosen
+        best.finish()
     }
 }
 
 #[derive(Clone)]
-struct Search<'a> {
+struct Search<'a, S> {
     market: Market<'a>,
-    tally: Tally<'a>,
+    set: S,
     chosen: Vec<usize>,
-    /// For each sensor outside the set, the points that it would bring nearer to their need.
-    promise: Vec<f64>,
 }
 
-impl<'a> Search<'a> {
-    fn new(market: Market<'a>, start: &[usize]) -> Self {
-        let tally = Tally::of(market.problem, start.iter().copied());
-        let promise = (0..market.costs.len()).map(|sensor| tally.progress(sensor)).collect();
-        Self { market, chosen: tally.sensors().collect(), tally, promise }
+impl<S: Selection> Search<'_, S> {
+    fn finish(mut self) -> Vec<usize> {
+        self.chosen.sort_unstable();
+        self.chosen
     }
 
     fn profit(&self) -> f64 {
-        self.market.profit(self.tally.covered(), self.chosen.iter().map(|&sensor| self.market.costs[sensor]).sum())
+        self.market.profit(self.set.covered(), self.chosen.iter().map(|&sensor| self.market.costs[sensor]).sum())
     }
 
     fn flip(&mut self, sensor: usize) {
-        let (problem, joins) = (self.market.problem, !self.tally.contains(sensor));
-        if joins {
-            self.chosen.push(sensor);
-        } else {
+        if self.set.contains(sensor) {
             self.chosen.retain(|&other| other != sensor);
-            self.tally.set(sensor, false);
+        } else {
+            self.chosen.push(sensor);
         }
-        // With the sensor out of the tally, these are the cells whose lack it changes.
-        for share in problem.cells_of(sensor) {
-            let without = self.tally.lacking(share.index as usize);
-            if without == 0 {
+        self.set.flip(sensor);
+    }
+
+    /// The sensor outside the set whose promise is worth most above its cost, if that is more than `least`.
+    fn most_promising(&self, barred: Option<usize>, mut least: f64) -> Option<usize> {
+        let (covered, mut best) = (self.set.covered() as f64, None);
+        let worth = self.market.worth(covered);
+        for (sensor, cost) in self.market.costs.iter().enumerate() {
+            let gain = |points: f64| self.market.worth(covered + points) - worth - cost;
+            if self.set.contains(sensor) || Some(sensor) == barred || gain(self.set.most_promise(sensor)) <= least {
                 continue;
             }
-            let (with, cell) = (without.saturating_sub(share.gain.into()), problem.cells()[share.index as usize]);
-            let worth = f64::from(cell.weight) / cell.need as f64 * if joins { -1.0 } else { 1.0 };
-            for other in problem.sensors_of(share.index as usize) {
-                let gain = u64::from(other.gain);
-                self.promise[other.index as usize] += worth * (without.min(gain) - with.min(gain)) as i64 as f64;
+            let promise = self.set.promise(sensor);
+            if promise > 1e-6 && gain(promise) > least {
+                (best, least) = (Some(sensor), gain(promise));
             }
         }
-        if joins {
-            self.tally.set(sensor, true);
-        }
-    }
-
-    /// What the profit would gain by a sensor outside the set.
-    fn promised(&self, sensor: usize) -> f64 {
-        let covered = self.tally.covered() as f64;
-        self.market.worth(covered + self.promise[sensor]) - self.market.worth(covered) - self.market.costs[sensor]
-    }
-
-    /// The sensor outside the set whose promise is worth most above its cost, if any is.
-    fn most_promising(&self, barred: Option<usize>) -> Option<usize> {
-        let outside = (0..self.promise.len()).filter(|&sensor| !self.tally.contains(sensor) && Some(sensor) != barred);
-        outside
-            .filter(|&sensor| self.promise[sensor] > 1e-6)
-            .map(|sensor| (self.promised(sensor), sensor))
-            .filter(|&(profit, _)| profit > 0.0)
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-            .map(|(_, sensor)| sensor)
+        best
     }
 
     fn fill(&mut self) {
-        while let Some(sensor) = self.most_promising(None) {
+        while let Some(sensor) = self.most_promising(None, 0.0) {
             self.flip(sensor);
         }
     }
@@ -136,9 +114,10 @@ impl<'a> Search<'a> {
     /// Drops every sensor that earns less than it costs, the worst first.
     fn prune(&mut self) {
         loop {
-            let (market, covered) = (self.market, self.tally.covered());
-            let without = |sensor: usize| market.worth((covered - self.tally.margin(sensor)) as f64);
-            let loss = |sensor: usize| market.profit(covered, market.costs[sensor]) - without(sensor);
+            let (market, covered) = (self.market, self.set.covered());
+            let mut loss = |sensor: usize| {
+                market.profit(covered, market.costs[sensor]) - market.profit(covered - self.set.margin(sensor), 0.0)
+            };
             let worst = self.chosen.iter().map(|&sensor| (loss(sensor), sensor)).min_by(|a, b| a.0.total_cmp(&b.0));
             match worst {
                 Some((profit, sensor)) if profit <= 0.0 => self.flip(sensor),
@@ -166,8 +145,7 @@ impl<'a> Search<'a> {
     fn swap(&mut self, sensor: usize) {
         let before = self.profit();
         self.flip(sensor);
-        let rival = self.most_promising(Some(sensor)).filter(|&rival| self.profit() + self.promised(rival) > before);
-        if let Some(rival) = rival {
+        if let Some(rival) = self.most_promising(Some(sensor), (before - self.profit()).max(0.0)) {
             self.flip(rival);
             if self.profit() > before {
                 return;
@@ -184,6 +162,9 @@ mod tests {
     use wakefield_proto::random::stream;
 
     use super::*;
+    use crate::problem::CoverProblem;
+    use crate::selection::{ByBits, ByCells, Sights};
+    use crate::tally::Tally;
 
     #[test]
     fn it_nearly_always_finds_the_most_profitable_set_of_a_small_market() {
@@ -194,14 +175,35 @@ mod tests {
             let costs: Vec<f64> = (0..9).map(|_| rng.random_range(0.5..2.0)).collect();
             let problem =
                 CoverProblem::new(&sights.iter().collect::<Vec<_>>(), &[], (1 + seed % 2) * u64::from(FULL_GAIN));
-            let market = Market { problem: &problem, costs: &costs, price: rng.random_range(0.3..3.0), quota: None };
+            let market = Market { costs: &costs, price: rng.random_range(0.3..3.0), quota: None };
             let profit = |set: Vec<usize>| {
                 market.profit(Tally::of(&problem, set.clone()).covered(), set.iter().map(|&s| costs[s]).sum())
             };
             let best = (0..512).map(|bits| profit((0..9).filter(|s| bits >> s & 1 == 1).collect())).fold(0.0, f64::max);
-            profit(market.improve(&[], 30, &mut rng)) > best - 1e-9
+            profit(market.improve(ByCells::new(&problem), &[], 30, &mut rng)) > best - 1e-9
         });
         assert!(optimal.count() >= 185);
+    }
+
+    #[test]
+    fn bits_and_cells_lead_to_the_same_plan() {
+        for seed in 0..100 {
+            let mut rng = stream(seed, "market", 0);
+            let mut stretch = |_| {
+                let start = rng.random_range(100..900);
+                start..start + rng.random_range(0..140)
+            };
+            let sights: Vec<_> = (0..14).map(|_| Footprint::of_points((0..2).flat_map(&mut stretch))).collect();
+            let sights: Vec<_> = sights.iter().collect();
+            let (candidates, given) = sights.split_at(12);
+            let costs: Vec<f64> = candidates.iter().map(|_| rng.random_range(20.0..120.0)).collect();
+            let market = Market { costs: &costs, price: 1.0, quota: (seed % 2 == 1).then_some(400) };
+            let (problem, bits) =
+                (CoverProblem::new(candidates, given, u64::from(FULL_GAIN)), Sights::new(candidates, given));
+            let plan = market.improve(ByCells::new(&problem), &[0, 5], 4, &mut rng.clone());
+            assert_eq!(market.improve(ByBits::new(&bits), &[0, 5], 4, &mut rng), plan, "seed {seed}");
+            assert!(!plan.is_empty(), "seed {seed}");
+        }
     }
 
     #[test]
@@ -209,8 +211,8 @@ mod tests {
         let sights = [0..10, 10..17, 10..14].map(Footprint::of_points);
         let problem = CoverProblem::new(&sights.iter().collect::<Vec<_>>(), &[], u64::from(FULL_GAIN));
         let plan = |price, quota| {
-            let market = Market { problem: &problem, costs: &[5.0, 5.0, 4.0], price, quota };
-            market.improve(&[0], 6, &mut stream(1, "market", 0))
+            let market = Market { costs: &[5.0, 5.0, 4.0], price, quota };
+            market.improve(ByCells::new(&problem), &[0], 6, &mut stream(1, "market", 0))
         };
         assert_eq!([plan(0.6, None), plan(1.0, None)], [vec![0], vec![0, 1]]);
         assert_eq!([plan(0.6, Some(14)), plan(1.0, Some(14))], [vec![0, 2], vec![0, 2]]);

@@ -204,6 +204,11 @@ impl Watch {
         self.demands.iter().map(|demand| demand.k).max().unwrap_or(self.k)
     }
 
+    /// Whether any one sensor that sees a point covers it, and all points weigh alike.
+    pub fn is_plain(&self) -> bool {
+        self.k == 1 && self.detection.is_none() && self.demands.is_empty()
+    }
+
     pub fn is_weighted(&self) -> bool {
         self.demands.iter().any(|demand| demand.weight != 1)
     }

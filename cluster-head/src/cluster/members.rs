@@ -53,6 +53,8 @@ pub struct Cluster {
     pub(super) round: Round,
     pub(super) known: BTreeMap<NodeId, Known>,
     pub(super) members: BTreeMap<NodeId, Member>,
+    /// Worked out from the members when it is needed.
+    own: OnceCell<Vec<(NodeId, NodeId)>>,
     pub(super) peers: BTreeMap<NodeId, Peer>,
     pub(super) plans: Plans,
     /// Holes that none of its present sleepers can help with.
@@ -76,6 +78,7 @@ impl Cluster {
             round,
             known: BTreeMap::new(),
             members: BTreeMap::new(),
+            own: OnceCell::new(),
             peers: BTreeMap::new(),
             plans: Plans::default(),
             unmendable: BTreeSet::new(),
@@ -96,7 +99,7 @@ impl Cluster {
         self.members.insert(enrolment.poll_parent.id, member);
         enrolment.sleepy_children.into_iter().chain([enrolment.poll_parent]).for_each(|profile| self.learn(profile));
         self.unmendable.clear();
-        self.news = true;
+        (self.own, self.news) = (OnceCell::new(), true);
     }
 
     pub fn has_member(&self, id: NodeId) -> bool {
@@ -107,7 +110,9 @@ impl Cluster {
     pub fn keep_members(&mut self, belong: impl Fn(NodeId) -> bool) {
         let before = self.members.len();
         self.members.retain(|&id, member| belong(id) || self.round.since(member.enrolled) < 2);
-        self.news |= self.members.len() < before;
+        if self.members.len() < before {
+            (self.own, self.news) = (OnceCell::new(), true);
+        }
     }
 
     /// A sensor has gone silent, or is about to: what other heads said of it no longer holds.
@@ -119,7 +124,7 @@ impl Cluster {
 
     /// The ground that the cluster sees.
     pub fn bounds(&self) -> Bounds {
-        let grounds = self.own().into_keys().filter_map(|id| self.known.get(&id)).map(|known| known.ground);
+        let grounds = self.own_ids().filter_map(|id| self.known.get(&id)).map(|known| known.ground);
         grounds.reduce(Bounds::union).unwrap_or(Bounds::EVERYWHERE)
     }
 
@@ -140,13 +145,23 @@ impl Cluster {
         self.rules.watch.footprint(profile.antenna.place, &profile.sight)
     }
 
-    /// Every sensor of the cluster, with the member that takes its orders.
-    pub(super) fn own(&self) -> BTreeMap<NodeId, NodeId> {
-        let sleepy_children = self
-            .members
-            .iter()
-            .flat_map(|(&poll_parent, member)| member.sleepy_children.iter().map(move |&child| (child, poll_parent)));
-        sleepy_children.chain(self.members.keys().map(|&member| (member, member))).collect()
+    /// Every sensor of the cluster, ascending, with the member that takes its orders.
+    pub(super) fn own(&self) -> &[(NodeId, NodeId)] {
+        self.own.get_or_init(|| {
+            let sleepy_children = self.members.iter().flat_map(|(&poll_parent, member)| {
+                member.sleepy_children.iter().map(move |&child| (child, poll_parent))
+            });
+            let all = sleepy_children.chain(self.members.keys().map(|&member| (member, member)));
+            all.collect::<BTreeMap<_, _>>().into_iter().collect()
+        })
+    }
+
+    pub(super) fn own_ids(&self) -> impl Iterator<Item = NodeId> {
+        self.own().iter().map(|&(id, _)| id)
+    }
+
+    pub(super) fn owns(&self, id: NodeId) -> bool {
+        self.own().binary_search_by_key(&id, |&(id, _)| id).is_ok()
     }
 
     pub(super) fn rounds_left(&self, id: NodeId) -> f64 {

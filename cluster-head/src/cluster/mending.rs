@@ -76,7 +76,7 @@ impl Cluster {
     /// The cluster's sleepers that could be woken, each with its poll parent.
     fn sleepers(&self, holes: &Holes) -> Vec<(NodeId, NodeId)> {
         let idle = |id: NodeId| !self.has_member(id) && !holes.woken.contains_key(&id) && !holes.holds(id);
-        self.own().into_iter().filter(|&(id, _)| idle(id) && self.rounds_left(id) >= USABLE_ROUNDS).collect()
+        self.own().iter().copied().filter(|&(id, _)| idle(id) && self.rounds_left(id) >= USABLE_ROUNDS).collect()
     }
 
     /// What is seen of this ground by the sensors that are awake or waking, here and in the clusters around.

@@ -1,6 +1,7 @@
 //! A head's turns at planning the next epoch, given what its neighbours' clusters will keep awake.
 
 use std::borrow::Cow;
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 
 use rand::Rng;
@@ -16,7 +17,8 @@ use super::peer::Peer;
 use crate::cost::{Supply, USABLE_ROUNDS, costs};
 use crate::ecss::{self, Choice, Settings};
 use crate::priced::Market;
-use crate::tally::Tally;
+use crate::problem::CoverProblem;
+use crate::selection::{ByBits, ByCells, Selection, Sights};
 
 /// A head that has not planned by this pass is taken not to be planning at all.
 const LAST_LATE_PASS: u8 = 2;
@@ -35,7 +37,7 @@ pub enum Task {
 }
 
 /// What stands in for a head's own search. It is given the last plan, and gives the next: candidates in ascending order.
-pub type OwnSearch<'a> = &'a dyn Fn(Market<'_>, &[usize], &mut Stream) -> Vec<usize>;
+pub type OwnSearch<'a> = &'a dyn Fn(Market<'_>, &CoverProblem, &[usize], &mut Stream) -> Vec<usize>;
 
 impl Cluster {
     /// This root has begun to plan an epoch, in so many passes.
@@ -82,18 +84,27 @@ impl Cluster {
         if self.plans.costs.as_ref().is_none_or(|(costed, _)| costed != candidates) {
             self.plans.costs = Some((candidates.to_vec(), self.costs_of(candidates)));
         }
-        let problem = self.problem(candidates, &self.footprints(self.planned_elsewhere(pass)));
         let to_go = f64::from(self.plans.passes.saturating_sub(pass)) / f64::from(self.plans.passes.max(1));
         let temperature = self.rules.settings.temperature * to_go;
         let misjudged = |cost: &f64| cost * (temperature * rng.random_range(-1.0..1.0)).exp();
         let costs = &self.plans.costs.iter().flat_map(|(_, costs)| costs).map(misjudged).collect::<Vec<_>>();
-        let quota = match (task, &last) {
-            (Task::Trimmed(surplus), Some(last)) => {
-                Some(Tally::of(&problem, last.iter().copied()).covered().saturating_sub_signed(surplus))
-            }
-            _ => None,
-        };
-        self.search(Market { problem: &problem, costs, price, quota }, (candidates, last), own, rng)
+        let (market, given) = (Market { costs, price, quota: None }, self.footprints(self.planned_elsewhere(pass)));
+        let problem = LazyCell::new(|| self.problem(candidates, &given));
+        if let Some(search) = own {
+            return search(market, &problem, &last.unwrap_or_default(), rng);
+        }
+        let surplus = if let (Task::Trimmed(surplus), Some(_)) = (task, &last) { Some(surplus) } else { None };
+        // Evolving in later passes too finds no better plans.
+        let start = last.unwrap_or_else(|| match self.rules.settings.search {
+            Search::Ecss => self.evolve(market, &problem, candidates, rng),
+            Search::Greedy | Search::Local => Vec::new(),
+        });
+        if self.rules.watch.is_plain() {
+            let sights = Sights::new(&self.footprints(candidates.iter().copied()), &given);
+            self.search(market, ByBits::new(&sights), (&start, surplus), rng)
+        } else {
+            self.search(market, ByCells::new(&problem), (&start, surplus), rng)
+        }
     }
 
     /// The orders that carry out a committed pass. A head without a plan for that very pass gives none, and
@@ -106,40 +117,51 @@ impl Cluster {
                 if plan?.contains(&to) { serve } else { (to == poll_parent).then_some(Order::Rest { epoch })? };
             Some(Parcel { via: poll_parent, to, order })
         };
-        self.own().into_iter().filter_map(parcel).collect()
+        self.own().iter().copied().filter_map(parcel).collect()
     }
 
+    /// The most profitable point of ECSS's front.
+    fn evolve(
+        &self,
+        market: Market<'_>,
+        problem: &CoverProblem,
+        candidates: &[NodeId],
+        rng: &mut Stream,
+    ) -> Vec<usize> {
+        if problem.cells().is_empty() {
+            return Vec::new();
+        }
+        let (population, generations) = (self.rules.settings.population, self.rules.settings.generations);
+        let mutation = 1.0 / candidates.len().max(2) as f64;
+        let evolution = Settings { population, generations, mutation, ..Settings::default() };
+        let seed = indexes(candidates, self.members.keys().copied());
+        let front = ecss::evolve(problem, market.costs, &[seed], &evolution, rng);
+        let profit = |choice: &Choice| market.profit(choice.covered, choice.cost);
+        front.into_iter().max_by(|a, b| profit(a).total_cmp(&profit(b))).map(|it| it.sensors).unwrap_or_default()
+    }
+
+    /// With a `surplus`, it aims at so many points fewer than `start` covers.
     fn search(
         &self,
         market: Market<'_>,
-        (candidates, last): (&[NodeId], Option<Vec<usize>>),
-        own: Option<OwnSearch<'_>>,
+        none: impl Selection,
+        (start, surplus): (&[usize], Option<i64>),
         rng: &mut Stream,
     ) -> Vec<usize> {
-        let settings = &self.rules.settings;
-        if let Some(search) = own {
-            return search(Market { quota: None, ..market }, &last.unwrap_or_default(), rng);
+        let quota = surplus.map(|surplus| {
+            let mut set = none.clone();
+            start.iter().for_each(|&sensor| set.flip(sensor));
+            set.covered().saturating_sub_signed(surplus)
+        });
+        let restarts = self.rules.settings.restarts + if quota.is_some() { QUOTA_RESTARTS } else { 0 };
+        match self.rules.settings.search {
+            Search::Greedy => Market { quota, ..market }.greedy(none),
+            Search::Ecss | Search::Local => Market { quota, ..market }.improve(none, start, restarts, rng),
         }
-        let start = match settings.search {
-            Search::Greedy => return market.greedy(),
-            // Evolving in later passes too finds no better plans.
-            Search::Ecss if last.is_none() && !market.problem.cells().is_empty() => {
-                let (population, generations) = (settings.population, settings.generations);
-                let mutation = 1.0 / candidates.len().max(2) as f64;
-                let evolution = Settings { population, generations, mutation, ..Settings::default() };
-                let seed = indexes(candidates, self.members.keys().copied());
-                let front = ecss::evolve(market.problem, market.costs, &[seed], &evolution, rng);
-                let profit = |choice: &Choice| market.profit(choice.covered, choice.cost);
-                front.into_iter().max_by(|a, b| profit(a).total_cmp(&profit(b))).map(|it| it.sensors)
-            }
-            Search::Ecss | Search::Local => last,
-        };
-        let restarts = settings.restarts + if market.quota.is_some() { QUOTA_RESTARTS } else { 0 };
-        market.improve(&start.unwrap_or_default(), restarts, rng)
     }
 
     fn candidates(&self, holes: &Holes) -> Vec<NodeId> {
-        self.own().into_keys().filter(|&id| self.rounds_at_switch(id) >= USABLE_ROUNDS && !holes.holds(id)).collect()
+        self.own_ids().filter(|&id| self.rounds_at_switch(id) >= USABLE_ROUNDS && !holes.holds(id)).collect()
     }
 
     /// An awake sensor spends about a round for each pass before a plan takes over.
@@ -162,12 +184,11 @@ impl Cluster {
 
     /// What other heads plan. Until one has had its first turn, its awake sensors stand in for that.
     pub(super) fn planned_elsewhere(&self, pass: u8) -> BTreeSet<NodeId> {
-        let own = self.own();
         let lists = self.peers.values().filter(|peer| peer.leads()).filter_map(|peer| match &peer.planned {
             Some((epoch, planned)) if Some(*epoch) == self.plans.epoch => Some(planned),
             _ => (pass <= LAST_LATE_PASS).then_some(&peer.awake),
         });
-        lists.flatten().copied().filter(|id| !own.contains_key(id)).collect()
+        lists.flatten().copied().filter(|id| !self.owns(*id)).collect()
     }
 }
 

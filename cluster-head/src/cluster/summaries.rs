@@ -48,7 +48,7 @@ impl Cluster {
         }
         let (bounds, awake) = (self.bounds(), self.members.keys().copied().collect::<Vec<_>>());
         // Sleepers matter to other heads only while they work out what their own sensors cost.
-        let shown = if self.plans.epoch.is_some() { self.own().into_keys().collect() } else { awake.clone() };
+        let shown = if self.plans.epoch.is_some() { self.own_ids().collect() } else { awake.clone() };
         let mut summaries = Vec::new();
         for (&head, peer) in &mut self.peers {
             let Some(theirs) = peer.bounds.filter(|theirs| theirs.meets(&bounds)) else { continue };
@@ -87,9 +87,9 @@ impl Cluster {
     pub(super) fn forget_silent_peers(&mut self) {
         self.peers.retain(|_, peer| self.round.since(peer.heard) < PEER_MEMORY);
         if self.round.0.is_multiple_of(PROFILE_MEMORY) {
-            let (own, awake) = (self.own(), self.awake_elsewhere());
+            let (own, awake) = (BTreeSet::from_iter(self.own_ids()), self.awake_elsewhere());
             self.known.retain(|id, known| {
-                own.contains_key(id) || awake.contains(id) || self.round.since(known.told) < PROFILE_MEMORY
+                own.contains(id) || awake.contains(id) || self.round.since(known.told) < PROFILE_MEMORY
             });
         }
     }

@@ -32,7 +32,7 @@ impl Cluster {
         let usable = |id: &NodeId| self.rounds_left(*id) >= USABLE_ROUNDS;
         // Heads tell of their sensors anew for each plan. Those of which none has are in another part, and count no point.
         let known = self.known.iter().filter(|(_, it)| it.told >= epoch).map(|(&id, _)| id).filter(usable);
-        let own = self.own().into_keys().filter(usable);
+        let own = self.own_ids().filter(usable);
         PlanSums {
             pass,
             size: plan.len() as u32,

@@ -2,6 +2,7 @@
 
 use rand::Rng;
 use wakefield_cluster_head::priced::Market;
+use wakefield_cluster_head::problem::CoverProblem;
 use wakefield_cluster_head::tally::Tally;
 use wakefield_proto::random::Stream;
 use wakefield_proto::setup::Rules;
@@ -24,6 +25,7 @@ pub trait Search: 'static {
 pub struct Cluster<'a> {
     pub(crate) rules: &'a Rules,
     pub(crate) market: Market<'a>,
+    pub(crate) problem: &'a CoverProblem,
     pub(crate) last_plan: &'a [usize],
     pub(crate) rng: &'a mut Stream,
 }
@@ -41,7 +43,7 @@ impl Cluster<'_> {
 
     /// The points that these would cover beyond the neighbouring clusters' plans, times the root's price.
     pub fn worth(&self, chosen: &[usize]) -> f64 {
-        self.market.profit(Tally::of(self.market.problem, chosen.iter().copied()).covered(), 0.0)
+        self.market.profit(Tally::of(self.problem, chosen.iter().copied()).covered(), 0.0)
     }
 
     /// What this head chose in the pass before. It is empty in an epoch's first.

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use wakefield_cluster_head::priced::Market;
+use wakefield_cluster_head::problem::CoverProblem;
 use wakefield_proto::codec;
 use wakefield_proto::message::Message;
 use wakefield_proto::random::{Stream, stream};
@@ -94,11 +95,12 @@ fn guarded<T>(setup: &SensorSetup, round: Round, code: impl FnOnce() -> T) -> T 
 pub(super) fn search(
     setup: &SensorSetup,
     round: Round,
-) -> Option<impl Fn(Market<'_>, &[usize], &mut Stream) -> Vec<usize>> {
+) -> Option<impl Fn(Market<'_>, &CoverProblem, &[usize], &mut Stream) -> Vec<usize>> {
     let Some(Code::Search(choose)) = catalogue::code(setup.rules.policy) else { return None };
-    Some(move |market: Market<'_>, last_plan: &[usize], rng: &mut Stream| {
+    Some(move |market: Market<'_>, problem: &CoverProblem, last_plan: &[usize], rng: &mut Stream| {
         guarded(setup, round, || {
-            let chosen = BTreeSet::from_iter(choose(&mut Cluster { rules: &setup.rules, market, last_plan, rng }));
+            let chosen =
+                BTreeSet::from_iter(choose(&mut Cluster { rules: &setup.rules, market, problem, last_plan, rng }));
             let (last, count) = (chosen.last().copied(), market.costs.len());
             assert!(last.is_none_or(|last| last < count), "it chose {chosen:?}, but there are {count} candidates");
             chosen.into_iter().collect()
