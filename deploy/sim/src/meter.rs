@@ -2,6 +2,7 @@
 
 use wakefield_proto::energy::EnergyModel;
 use wakefield_proto::physics::Physics;
+use wakefield_proto::setup::Policy;
 use wakefield_proto::units::{Antenna, Joules, Metres, NodeId, Point};
 use wakefield_scenario::Scenario;
 
@@ -21,6 +22,7 @@ pub(crate) struct Bill {
 pub(crate) struct Meter {
     model: EnergyModel,
     physics: Physics,
+    heard_share: f64,
     /// By node number, as are `bills`.
     homes: Vec<Antenna>,
     bills: Vec<Bill>,
@@ -34,6 +36,8 @@ impl Meter {
         Self {
             model: scenario.rules.energy,
             physics: scenario.rules.physics,
+            // LEACH's members switch their radios off between their slots.
+            heard_share: if scenario.rules.policy == Policy::Leach { 0.0 } else { HEARD_SHARE },
             bills: vec![Bill::default(); homes.len()],
             homes,
             carried: Metres(0.0),
@@ -51,7 +55,7 @@ impl Meter {
                 bill
             };
         };
-        let listening = f64::from(awake_rounds.saturating_sub(2)) * self.physics.window * HEARD_SHARE;
+        let listening = f64::from(awake_rounds.saturating_sub(2)) * self.physics.window * self.heard_share;
         Bill {
             least: power.joules(power.listen_ma.min(power.send_ma), listening),
             most: power.joules(power.listen_ma + power.send_ma, f64::from(rounds) * self.physics.round),
