@@ -47,6 +47,13 @@ pub struct Rules {
 }
 
 impl Rules {
+    /// The share of all readings that is merged on the way up.
+    pub fn aggregation(&self) -> f64 {
+        let rate = |channel: &Channel| 1.0 / f64::from(channel.every.max(1));
+        let merged = self.channels.iter().filter(|channel| channel.aggregate).fold(0.0, |sum, it| sum + rate(it));
+        merged / self.channels.iter().map(rate).sum::<f64>().max(f64::MIN_POSITIVE)
+    }
+
     /// What a calm awake round costs a sensor whose sensing costs this.
     pub fn draw(&self, sensing: Joules) -> Joules {
         let listening = |power: Power| power.joules(power.listen_ma, self.physics.window) + self.energy.asleep;

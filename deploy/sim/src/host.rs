@@ -49,7 +49,7 @@ impl Timescale {
     }
 
     pub fn span(self, duration: std::time::Duration) -> Time {
-        Time((duration.as_micros() as f64 * (self.per_second / 1e6)) as u64)
+        Time((duration.as_micros() as u64 as f64 * (self.per_second / 1e6)) as u64)
     }
 
     pub fn end_of(self, round: u32) -> Time {

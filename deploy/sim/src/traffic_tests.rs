@@ -1,4 +1,5 @@
-//! What one hop carries must not grow with the tree's depth, nor in a calm network with its size.
+//! What one hop carries must not grow with the tree's depth, nor in a calm network with its size. Nor may a start take
+//! longer for that depth.
 
 use std::collections::BTreeSet;
 
@@ -20,9 +21,23 @@ fn line(sensors: u32) -> Scenario {
     Scenario::from_toml(toml, folder.path(), &Default::default()).unwrap().scenario
 }
 
-/// The sink's traffic in the calm rounds: for each datagram its bytes, and its frame in words.
+/// A sensor to each 50 m², with the sink at one end.
+fn strip(metres: u32, more: &str) -> Scenario {
+    let toml = format!(
+        "seed = 1\nfield = {{ width = {metres}, height = 30 }}\nsink = {{ x = 0, y = 15 }}\nwatch = {{ goal = 0.95 }}\n\
+         sensors = {{ count = {}, sensing_range = 14 }}\n{more}",
+        metres * 30 / 50
+    );
+    Scenario::from_toml(&toml, ".".as_ref(), &Default::default()).unwrap().scenario
+}
+
 fn at_the_sink(scenario: &Scenario) -> Vec<(usize, String)> {
-    let filter = Filter { nodes: BTreeSet::from([NodeId::SINK]), rounds: CALM, messages: true };
+    traffic_of(BTreeSet::from([NodeId::SINK]), scenario)
+}
+
+/// These nodes' traffic in the calm rounds: for each datagram its bytes, and its frame in words.
+fn traffic_of(nodes: BTreeSet<NodeId>, scenario: &Scenario) -> Vec<(usize, String)> {
+    let filter = Filter { nodes, rounds: CALM, messages: true };
     let simulator = Simulator::new(scenario, None, Some(Tracer::new(scenario, filter)));
     let mut simulation = Simulation::start(scenario, None, simulator).unwrap();
     (0..=*CALM.end()).for_each(|_| simulation.step().unwrap());
@@ -62,4 +77,25 @@ fn a_calm_network_sends_the_sink_one_short_report_a_round_whatever_its_size() {
         });
         assert!(count == CALM.count() && longest <= 20, "{sensors} sensors: {count} reports of up to {longest} bytes");
     }
+}
+
+#[test]
+fn a_sleeper_is_answered_in_every_round_and_seldom_polls_unless_links_are_lossy() {
+    let polls_for_each_answer = |more| {
+        let traffic = traffic_of(BTreeSet::new(), &strip(60, more));
+        let count = |kind| traffic.iter().filter(|(_, frame)| frame.starts_with(kind)).count() as f64;
+        count("Once(Poll") / (count("Once(NothingPending") + count("Once(Answer"))
+    };
+    let (clean, lossy) = (polls_for_each_answer(""), polls_for_each_answer("radio = { loss = 0.2 }"));
+    assert!((0.1..0.3).contains(&clean) && lossy > 0.9, "{clean} and {lossy}");
+}
+
+#[test]
+fn a_dense_field_seventy_hops_deep_sends_its_spare_sensors_to_sleep_in_five_rounds() {
+    let scenario = strip(1_600, "");
+    let mut simulation = Simulator::without_folder(&scenario).unwrap();
+    (0..=5).for_each(|_| simulation.step().unwrap());
+    let truth = simulation.truth();
+    assert!(truth.awake_count() < scenario.sensors.len() / 4, "{} are awake", truth.awake_count());
+    assert!(truth.meets_goal(truth.coverage()));
 }

@@ -50,7 +50,11 @@ impl<K: Ord + Copy, V> SortedMap<K, V> {
     }
 
     /// Gives back the room of a map that has shrunk to a quarter.
+    #[inline]
     pub fn retain(&mut self, mut keep: impl FnMut(&K, &mut V) -> bool) {
+        if self.keys.is_empty() {
+            return;
+        }
         let (mut seen, mut kept) = (0, 0);
         self.values.retain_mut(|value| {
             let keeps = keep(&self.keys[seen], value);

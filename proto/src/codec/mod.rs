@@ -79,7 +79,8 @@ pub fn encode(frame: &Frame<&Message>) -> Vec<u8> {
         Frame::Once(Message::Poll(poll)) if let Some([heard, digest]) = short::of_poll(poll) => {
             bytes.extend([short::POLL, heard, digest]);
         }
-        Frame::Once(Message::NothingPending) => bytes.push(short::NOTHING_PENDING),
+        Frame::Once(Message::NothingPending { again: false }) => bytes.push(short::NOTHING_PENDING),
+        Frame::Once(Message::NothingPending { again: true }) => bytes.push(short::NOTHING_PENDING_AGAIN),
         Frame::Once(Message::Hello(hello)) if let Some(hello) = ShortHello::of(hello) => {
             write(&(short::HELLO, hello), &mut bytes);
         }
@@ -144,7 +145,9 @@ fn read<T: DeserializeOwned>(bytes: &[u8], limited: impl Config) -> Result<T, Re
 fn decode_within(bytes: &[u8], limited: impl Config) -> Result<Frame, Refusal> {
     let frame = match bytes {
         &[WIRE_VERSION, short::POLL, heard, digest] => return Ok(Frame::Once(short::poll(heard, digest))),
-        [WIRE_VERSION, short::NOTHING_PENDING] => return Ok(Frame::Once(Message::NothingPending)),
+        &[WIRE_VERSION, kind @ (short::NOTHING_PENDING | short::NOTHING_PENDING_AGAIN)] => {
+            return Ok(Frame::Once(Message::NothingPending { again: kind == short::NOTHING_PENDING_AGAIN }));
+        }
         [WIRE_VERSION, short::HELLO, body @ ..] => Frame::Once(read::<ShortHello>(body, config::standard())?.whole()),
         [WIRE_VERSION, body @ ..] => read(body, limited)?,
         [other, ..] => return Err(Refusal::Version(*other)),

@@ -9,7 +9,8 @@ use crate::units::{NodeId, Round};
 /// These follow the version, where a [`Frame`](super::Frame) has its kind.
 pub(super) const POLL: u8 = 4;
 pub(super) const NOTHING_PENDING: u8 = 5;
-pub(super) const HELLO: u8 = 6;
+pub(super) const NOTHING_PENDING_AGAIN: u8 = 6;
+pub(super) const HELLO: u8 = 7;
 
 /// The first try of a poll with no news.
 pub(super) fn of_poll(poll: &Poll) -> Option<[u8; 2]> {

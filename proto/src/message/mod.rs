@@ -64,7 +64,10 @@ pub enum Message {
     },
     Suspicion(Suspicion),
     /// In place of an [`Answer`] that would only tell a sleeper to stay as it is.
-    NothingPending,
+    NothingPending {
+        /// The sleeper need not poll in the next round: it will be answered at the same time, unasked.
+        again: bool,
+    },
     /// Both in one frame, which saves a header and an acknowledgement.
     ReadingsAndReport(Readings, CalmReport),
 }
@@ -91,7 +94,7 @@ impl Message {
             Self::Report(report) => report.news.iter().all(News::is_sound),
             Self::Sums(sums) => sums.is_sound(),
             Self::Answer(answer) => answer.window.is_none_or(|window| window.is_sound()),
-            Self::NothingPending
+            Self::NothingPending { .. }
             | Self::Suspicion(_)
             | Self::Probe
             | Self::Resync

@@ -1,4 +1,4 @@
-//! What is said of sensors that seem to lie. Every awake node passes it on, so that no one node can hold it up.
+//! What is said of sensors that seem to lie. It is flooded, so that no one node can hold it up.
 
 use serde::{Deserialize, Serialize};
 

@@ -16,6 +16,9 @@ use crate::sensors::SensorTable;
 
 /// Exchanges tried for each node of the tree, which remove most of what BAT leaves.
 const TREE_WORK: u64 = 60;
+/// Reports and orders travel whole, whatever the readings do. A tree that only saved on merging would be hundreds of hops
+/// deep in a large field, which the sink beacon could not cross in time.
+const MOST_AGGREGATION: f64 = 0.9;
 /// The quality assumed for a link in range that has not been measured from both ends.
 const UNMEASURED: f32 = GOOD_LINK / 4.0;
 
@@ -131,12 +134,7 @@ impl Field {
     }
 
     /// Each sensor's parent in the BAT tree over a connected set, and the tree's α.
-    pub fn tree(
-        &self,
-        table: &SensorTable,
-        set: &BTreeSet<NodeId>,
-        aggregation: f64,
-    ) -> (BTreeMap<NodeId, NodeId>, f64) {
+    pub fn tree(&self, table: &SensorTable, set: &BTreeSet<NodeId>) -> (BTreeMap<NodeId, NodeId>, f64) {
         let nodes: Vec<usize> = (0..self.roots).chain(set.iter().filter_map(|&id| self.index(id))).collect();
         let energy = table.rules().energy;
         let links = (0..).zip(&nodes).flat_map(|(a, &node)| {
@@ -150,6 +148,7 @@ impl Field {
             })
         });
         let (graph, entries) = Graph::with_gateways(nodes.len(), links, |node| (node as usize) < self.roots);
+        let aggregation = table.rules().aggregation().min(MOST_AGGREGATION);
         let mut tree = tree::best(&graph, aggregation, &Budget::work(TREE_WORK * nodes.len() as u64));
         tree.enter_by(&entries);
         let pairs = nodes.iter().zip(&tree.parent).filter_map(|(&node, &parent)| Some((node, nodes[parent? as usize])));

@@ -25,8 +25,6 @@ pub(crate) struct Planning<'a> {
     pub policy: &'a mut dyn Policy,
     pub table: &'a SensorTable,
     pub field: &'a dyn Fn() -> Field,
-    /// The share of recent readings that were aggregated.
-    pub aggregation: f64,
     pub rng: &'a mut Stream,
     /// Planning has begun, and the living sensors fall short of the goal.
     pub falls_short: bool,
@@ -34,7 +32,7 @@ pub(crate) struct Planning<'a> {
 
 impl Planning<'_> {
     fn with_tree(&self, Pick { field, sensors, chosen_by, decision }: Pick) -> Choice<AwakeSet> {
-        let (parents, alpha) = field.tree(self.table, &sensors, self.aggregation);
+        let (parents, alpha) = field.tree(self.table, &sensors);
         let mut reasons: BTreeMap<_, _> = parents.iter().map(|(&of, &relay)| (relay, Reason::Relay { of })).collect();
         reasons.extend(chosen_by.into_iter().map(|(id, by)| (id, Reason::Chosen { by })));
         Choice {

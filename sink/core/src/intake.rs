@@ -26,8 +26,6 @@ pub(crate) struct Intake {
     confirmations: Vec<(NodeId, Order)>,
     aggregates: BTreeMap<(Round, u8), Aggregate>,
     storing: Option<Storing>,
-    /// Readings that came aggregated, and whole. Older ones count for less and less.
-    traffic: (f64, f64),
 }
 
 impl Intake {
@@ -36,7 +34,6 @@ impl Intake {
             table.rules().channels.get(usize::from(channel)).is_some_and(|it| it.aggregate == aggregate)
         };
         for (taken, channel, part) in readings.take_aggregates(boot, round).filter(|&(_, it, _)| is(it, true)) {
-            self.traffic.0 += f64::from(part.count);
             self.merge(taken, channel, part);
         }
         // A sensor whose clock is far ahead is soon set right, and then drops what it had labelled so.
@@ -48,7 +45,6 @@ impl Intake {
                 continue;
             };
             let count = batch.readings.len() as u32;
-            self.traffic.1 += f64::from(count);
             match self.confirmations.last_mut() {
                 // A sleeper's batch comes in several frames.
                 Some((to, Order::Confirm { boot, first, count: earlier }))
@@ -70,19 +66,12 @@ impl Intake {
         }
     }
 
-    /// The share of recent readings that came aggregated.
-    pub fn aggregation(&self) -> f64 {
-        let (aggregated, whole) = self.traffic;
-        if aggregated + whole > 0.0 { aggregated / (aggregated + whole) } else { 1.0 }
-    }
-
     pub fn is_storing(&self) -> bool {
         self.storing.is_some()
     }
 
     /// All that has arrived.
     pub fn batch(&mut self, round: Round) -> Batch {
-        self.traffic = (0.98 * self.traffic.0, 0.98 * self.traffic.1);
         let aggregates: Vec<_> =
             std::mem::take(&mut self.aggregates).into_iter().map(|((round, it), sum)| (round, it, sum)).collect();
         self.storing =

@@ -31,6 +31,8 @@ const SINK_BEACON_PHASE: Time = Time::rounds(0.025);
 const CLOSE_PHASE: Time = Time::rounds(0.88);
 /// A restarted sink listens for the network's time for so many rounds before it imposes its own.
 const LISTENING_ROUNDS: u32 = 3;
+/// A first set that has not taken over by then may be held up by a liar.
+const STARTING_ROUNDS: u32 = 64;
 
 /// What comes next in the sink's round.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -213,11 +215,9 @@ impl Sink {
         self.events.close_round(round, &self.table, &changes, self.formation != Formation::Formed);
         changes.retain(|&(id, _)| !self.root.radio.backhaul.contains(&id));
         self.formation.close_round(&self.table, &changes, &*self.policy);
-        if self.formation == Formation::Formed {
+        if self.is_settled() {
             let slack = self.slack();
-            // As a deep tree is rebuilt, hundreds report late, and a query about each would flood every awake sensor.
-            let changes = if self.epochs.committed().is_some() { &[] } else { &changes[..] };
-            self.suspects.judge_routes(now, &mut self.root, &self.table, changes, slack);
+            self.suspects.judge_routes(now, &mut self.root, &self.table, &changes, slack);
         }
         self.suspects.close_round(now, &mut self.root, &mut self.table, &mut self.events);
         if self.formation == Formation::Formed && self.policy.steers() {
@@ -235,6 +235,13 @@ impl Sink {
         }
     }
 
+    /// Whether a late report is suspicious. While the first set is chosen, or any takes over, many are awake and late, and
+    /// flooded queries would make them later.
+    fn is_settled(&self) -> bool {
+        let is_starting = self.policy.steers() && self.epochs.released == 0 && self.table.age <= STARTING_ROUNDS;
+        self.formation == Formation::Formed && !is_starting && self.epochs.committed().is_none()
+    }
+
     /// Moves the alarm and the epoch on by a round.
     fn steer(&mut self, now: Time) {
         let round = self.root.clock.round();
@@ -245,7 +252,6 @@ impl Sink {
             policy: &mut *self.policy,
             table: &self.table,
             field: &|| Field::new(&self.table, self.root.radio.antenna, &self.root.radio.estimates.shares()),
-            aggregation: self.intake.aggregation(),
             rng: &mut self.rng,
             falls_short: false,
         };
@@ -335,7 +341,7 @@ impl Sink {
         let wake = if need == Need::WakeAll { Some(Reason::WakeAll) } else { headless.then_some(Reason::NoHead) };
         let rehome = clusterless::should_rehome(self.root.beacon, self.root.clock.round(), self.table.age);
         let advice = if rehome { Advice::Seek } else { Advice::Stay };
-        let reply = Reply { clock: self.root.clock.moment(now), cluster: None, advice, wake };
+        let reply = Reply { clock: self.root.clock.moment(now), cluster: None, advice, wake, next_poll: None };
         self.root.mesh.answer_poll(now, &mut self.root.radio, from, poll, reply);
     }
 

@@ -80,7 +80,7 @@ impl Args {
         }
         let is_gateway = |node| scenario.is_gateway(NodeId(node));
         let (graph, entries) = Graph::with_gateways(scenario.nodes().len(), links(&scenario), is_gateway);
-        let aggregation = self.aggregation.unwrap_or_else(|| aggregated_share(&scenario));
+        let aggregation = self.aggregation.unwrap_or_else(|| scenario.rules.aggregation());
         let mut tree = match (self.options.method, self.alpha) {
             (Method::Best, None) => tree::best(&graph, aggregation, &Budget::until(deadline)),
             (Method::Best, Some(alpha)) => tree::best_within(&graph, aggregation, alpha, &Budget::until(deadline)),
@@ -103,15 +103,6 @@ impl Args {
         }
         self.options.deliver(&answer.json(&cut_off), |out| answer.write(out), || answer.draw())
     }
-}
-
-/// The share of a sensor's readings that are aggregated.
-fn aggregated_share(scenario: &Scenario) -> f64 {
-    let rate = |aggregate: bool| {
-        let channels = scenario.rules.channels.iter().filter(|channel| channel.aggregate == aggregate);
-        channels.fold(0.0, |sum, channel| sum + 1.0 / f64::from(channel.every))
-    };
-    rate(true) / (rate(true) + rate(false)).max(f64::MIN_POSITIVE)
 }
 
 /// The links that work both ways, and a one-way link out of each group of sensors that has no other way to the sink.

@@ -10,6 +10,8 @@ use super::tries::Tries;
 
 /// Room for two of the longest messages at once.
 const MAX_FRAMES: usize = 2 * MAX_PARTS;
+/// Room for so many is kept once a burst has gone.
+const SPARE_FRAMES: usize = 4;
 
 #[derive(Debug)]
 pub(super) struct Unacknowledged {
@@ -73,6 +75,7 @@ impl Outstanding {
         let frame = self.frames.remove(slot?);
         if self.frames.is_empty() {
             self.next_try = Time::NEVER;
+            self.frames.shrink_to(SPARE_FRAMES);
         }
         frame
     }

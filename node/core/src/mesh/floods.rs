@@ -20,7 +20,7 @@ const HESITATION: Time = Time::rounds(0.012);
 const ENOUGH_COPIES: u32 = 3;
 /// In dense mode only about this many neighbours consider passing a flood on. Counting copies is not
 /// enough there: on a slow network they come too late to be counted.
-const FORWARDERS: u32 = 7;
+pub(super) const FORWARDERS: u32 = 7;
 
 /// The length allowed for a way that was learnt from mail, which does not say how far it has come.
 const RETRACED_HOPS: u8 = 6;

@@ -10,7 +10,7 @@ mod subtree;
 
 use std::collections::BTreeMap;
 
-use floods::Floods;
+use floods::{FORWARDERS, Floods};
 use neighbours::When;
 pub use neighbours::{GOOD_LINK, Neighbour, Neighbours};
 pub use sleepy_children::SleepyChildren;
@@ -19,7 +19,7 @@ use wakefield_proto::message::{
     Advice, Answer, Changes, Flood, Hello, Mail, Message, Moment, Notice, Order, Parcel, Poll, Profile, Route,
     SinkBeacon,
 };
-use wakefield_proto::random::Stream;
+use wakefield_proto::random::{Stream, mix};
 use wakefield_proto::reason::Reason;
 use wakefield_proto::setup::Rules;
 use wakefield_proto::units::{NodeId, Time};
@@ -61,6 +61,8 @@ pub struct Reply {
     pub cluster: Option<NodeId>,
     pub advice: Advice,
     pub wake: Option<Reason>,
+    /// If the sleeper may be spared its next poll: when that would come.
+    pub next_poll: Option<Time>,
 }
 
 #[derive(Debug)]
@@ -122,6 +124,12 @@ impl Mesh {
         self.neighbours.count() >= self.dense_neighbours
     }
 
+    /// Whether it passes on what is for all. In dense mode a few do, and others in the next round.
+    pub fn is_forwarder(&self, now: Time, us: NodeId) -> bool {
+        let draw = || mix(u64::from(us.0) << 32 ^ (now.0 / Time::ROUND.0)) % self.neighbours.count().max(1) as u64;
+        us == NodeId::SINK || !self.is_dense() || draw() < FORWARDERS.into()
+    }
+
     /// Sends to all in range, as often as the links call for.
     pub fn broadcast(&self, radio: &mut Radio, message: &Message) {
         radio.send_copies(None, message, self.copies(radio));
@@ -129,15 +137,15 @@ impl Mesh {
 
     fn copies(&self, radio: &Radio) -> u32 {
         match self.is_dense() {
-            // What is lost there has mostly collided, and more copies would make that worse.
-            true if radio.is_on_shared_channel() => 1,
+            // What is lost there has mostly collided or met a full queue, and more copies would make that worse.
+            true if radio.is_on_shared_channel() || radio.pace.is_congested() => 1,
             true => radio.copies().min(COPIES_IN_DENSE_MODE),
             false => radio.copies(),
         }
     }
 
     pub fn deadline(&self) -> Time {
-        self.floods.deadline().min(self.offer_at)
+        self.floods.deadline().min(self.offer_at).min(self.sleepy_children.deadline())
     }
 
     /// Passes on the floods that are due, and says whether an offer is.
@@ -194,8 +202,7 @@ impl Mesh {
             neighbour.is_good(now)
         });
         // Poor links carry no flood far, however many there are.
-        let linked = || self.neighbours.iter().filter(|(_, it)| it.is_good(now)).count();
-        let dense = || Some(linked()).filter(|&count| count >= self.dense_neighbours).map(|count| count as u32);
+        let dense = || Some(self.neighbours.linked(now)).filter(|&count| count as usize >= self.dense_neighbours);
         match heard {
             // Mail retraces a head's flood, so it must not come over a link that is poor on the way back.
             Heard::Message(Message::Flood(Flood { notice: Notice::Head, .. })) if !good => Heard::Life,
@@ -245,7 +252,7 @@ impl Mesh {
     }
 
     pub fn answer_poll(&mut self, now: Time, radio: &mut Radio, from: NodeId, poll: Poll, reply: Reply) {
-        let Reply { clock, cluster, advice, wake } = reply;
+        let Reply { clock, cluster, advice, wake, next_poll } = reply;
         let (attempt, heard, window) = (poll.attempt, poll.heard, radio.schedule.window);
         let is_calm = advice == Advice::Stay && polling::is_up_to_date(&poll, radio.id, clock, cluster);
         self.sleepy_children.polled(now, from, poll);
@@ -254,7 +261,11 @@ impl Mesh {
         }
         let whole = |advice, serial, orders| Answer { attempt, clock, window, cluster, advice, serial, orders };
         let answer = match self.sleepy_children.answer(from) {
-            Some((serial, orders)) if is_calm && serial == heard && orders.is_empty() => Message::NothingPending,
+            Some((serial, orders)) if is_calm && serial == heard && orders.is_empty() => {
+                let promise = next_poll.zip(polling::spared_poll(clock.round(), cluster));
+                promise.into_iter().for_each(|(due, digest)| self.sleepy_children.promise(from, due, digest));
+                Message::NothingPending { again: promise.is_some() }
+            }
             Some((serial, orders)) => Message::Answer(whole(advice, serial, orders)),
             None => Message::Answer(whole(Advice::Introduce, 0, Vec::new())),
         };

@@ -86,6 +86,8 @@ impl Neighbour {
 #[derive(Debug, Default)]
 pub struct Neighbours {
     table: SortedMap<NodeId, Neighbour>,
+    /// The size of the table when its good links were last counted in this round, and their number.
+    linked: (usize, u32),
 }
 
 impl Neighbours {
@@ -107,6 +109,14 @@ impl Neighbours {
 
     pub fn count(&self) -> usize {
         self.table.len()
+    }
+
+    /// Those with a good link. They are counted once a round, and when any come or go.
+    pub(super) fn linked(&mut self, now: Time) -> u32 {
+        if self.linked.0 != self.count() {
+            self.linked = (self.count(), self.table.values().filter(|it| it.is_good(now)).count() as u32);
+        }
+        self.linked.1
     }
 
     /// The greatest crowd of this node and those below it.
@@ -158,6 +168,7 @@ impl Neighbours {
 
     /// Forgets those long silent.
     pub(super) fn start_round(&mut self, now: Time) {
+        self.linked = (0, 0);
         self.table.retain(|_, neighbour| {
             if neighbour.probed.get().is_some_and(|since| now - since > SHUN) {
                 neighbour.probed = When::default();

@@ -22,11 +22,15 @@ struct SleepyChild {
     /// How many of `orders` went out in the answer numbered `serial`.
     sent: usize,
     serial: u8,
+    /// When it expects an answer unasked, and the digest that it would have sent.
+    promise: Option<(Time, u8)>,
 }
 
 #[derive(Debug, Default)]
 pub struct SleepyChildren {
     table: SortedMap<NodeId, SleepyChild>,
+    /// No promise is due before this.
+    next_promise: Option<Time>,
 }
 
 impl SleepyChildren {
@@ -52,11 +56,12 @@ impl SleepyChildren {
         if let Some(profile) = poll.profile.filter(|profile| profile.id == from) {
             let (orders, sent, serial) =
                 self.table.remove(&from).map_or((Vec::new(), 0, poll.heard), |old| (old.orders, old.sent, old.serial));
-            self.table
-                .insert(from, SleepyChild { profile: *profile, heard: now, seeking: false, orders, sent, serial });
+            let child =
+                SleepyChild { profile: *profile, heard: now, seeking: false, orders, sent, serial, promise: None };
+            self.table.insert(from, child);
         }
         if let Some(child) = self.table.get_mut(&from) {
-            (child.heard, child.seeking) = (now, false);
+            (child.heard, child.seeking, child.promise) = (now, false, None);
             if poll.heard == child.serial {
                 child.orders.drain(..std::mem::take(&mut child.sent));
             }
@@ -72,6 +77,32 @@ impl SleepyChildren {
         Some((child.serial, child.orders.clone()))
     }
 
+    /// Promises a sleepy child an answer at this time, as if to a poll with this digest.
+    pub(super) fn promise(&mut self, id: NodeId, due: Time, digest: u8) {
+        self.table.get_mut(&id).into_iter().for_each(|child| child.promise = Some((due, digest)));
+        self.next_promise = Some(self.deadline().min(due));
+    }
+
+    pub(super) fn deadline(&self) -> Time {
+        self.next_promise.unwrap_or(Time::NEVER)
+    }
+
+    /// The polls that would have come by now, had their senders not been promised an answer. Each comes with its time.
+    pub fn spared_polls(&mut self, now: Time) -> Vec<(NodeId, Time, Poll)> {
+        if now < self.deadline() {
+            return Vec::new();
+        }
+        let mut polls = Vec::with_capacity(self.table.len());
+        for child in self.table.values_mut() {
+            if let Some((due, digest)) = child.promise.take_if(|(due, _)| *due <= now) {
+                let poll = Poll { attempt: 0, profile: None, heard: child.serial, bridge: false, digest: Some(digest) };
+                polls.push((child.profile.id, due, poll));
+            }
+        }
+        self.next_promise = self.table.values().filter_map(|child| child.promise).map(|(due, _)| due).min();
+        polls
+    }
+
     /// Keeps an order until its sleepy child has heard it.
     pub(super) fn hold(&mut self, id: NodeId, order: Order) {
         if let Some(child) = self.table.get_mut(&id)
@@ -83,7 +114,7 @@ impl SleepyChildren {
     }
 
     pub(super) fn seeks(&mut self, id: NodeId) {
-        self.table.get_mut(&id).into_iter().for_each(|child| child.seeking = true);
+        self.table.get_mut(&id).into_iter().for_each(|child| (child.seeking, child.promise) = (true, None));
     }
 
     pub(super) fn remove(&mut self, id: NodeId) {

@@ -1,4 +1,4 @@
-//! A sleeping sensor: it polls its poll parent once a round, and is deaf otherwise.
+//! A sleeping sensor: it hears from its poll parent once a round, and is deaf otherwise.
 
 use rand::Rng;
 use wakefield_cluster_head::headless;
@@ -59,6 +59,8 @@ struct PollParent {
 enum Activity {
     Dozing,
     Polling(Tries),
+    /// Dozing until this time, when its poll parent will answer unasked.
+    Expecting(Time),
     /// Dozing, with a seek still to come in this round.
     Restless,
     Seeking {
@@ -128,6 +130,7 @@ impl Sleeper {
         let next = match self.activity {
             Activity::Dozing if self.roused == Some(device.round()) => device.clock.at(Time::ROUND + self.phase),
             Activity::Dozing => device.clock.at(self.phase),
+            Activity::Expecting(from) if self.has_news(device) => from,
             _ => self.timeout,
         };
         let next = next.min(device.radio.deadline());
@@ -145,6 +148,8 @@ impl Sleeper {
         }
         match self.activity {
             Activity::Dozing => self.rouse(now, device),
+            Activity::Expecting(_) if self.has_news(device) => self.rouse(now, device),
+            Activity::Expecting(from) => self.miss_answer(now, device, from),
             Activity::Polling(ref mut tries) if tries.wait() < POLL_WAITS.len() => {
                 let tries = std::mem::take(tries);
                 // Another sleeper may poll at this phase in every round.
@@ -166,17 +171,21 @@ impl Sleeper {
     pub fn receive(&mut self, now: Time, device: &mut Device, from: NodeId, bytes: &[u8], beacon: bool) {
         let from_poll_parent = !beacon && self.poll_parent() == Some(from);
         let is_polling = from_poll_parent && matches!(self.activity, Activity::Polling(_));
-        if !(self.is_seeking() || is_polling || self.scans(device)) {
+        if from_poll_parent && matches!(self.activity, Activity::Expecting(from) if now >= from) {
+            (self.roused, self.seeks) = (Some(device.round()), 0);
+        } else if !(self.is_seeking() || is_polling || self.scans(device)) {
             return overhear(now, device, from, bytes, beacon);
         }
         match (device.radio.receive(now, Peer { id: from, distance: None }, bytes), &mut self.activity) {
             (Heard::Message(Message::Answer(answer)), _) if from_poll_parent => self.take_answer(now, device, answer),
-            (Heard::Message(Message::NothingPending), _) if from_poll_parent => {
-                let (clock, cluster) = (device.clock.moment(now), self.cluster);
-                let serial = self.poll_parent.as_ref().map_or(0, |poll_parent| poll_parent.serial);
-                let orders = Vec::new();
-                let answer = Answer { attempt: 0, clock, window: None, cluster, advice: Advice::Stay, serial, orders };
-                self.take_answer(now, device, answer);
+            (Heard::Message(Message::NothingPending { again }), _) if from_poll_parent => {
+                self.end_poll(now, device, 0);
+                self.heed(now, device, Advice::Stay, true);
+                if again && matches!(self.activity, Activity::Dozing) {
+                    let from = device.clock.at(Time::ROUND + self.phase);
+                    let wait = device.radio.pace.at_least(POLL_WAITS[0]);
+                    (self.activity, self.timeout) = (Activity::Expecting(from), from + wait);
+                }
             }
             (Heard::Message(Message::Offer(offer)), Activity::Seeking { offers, .. })
                 if offer.profile.id == from && offers.len() < MAX_OFFERS =>
@@ -201,6 +210,19 @@ impl Sleeper {
     /// The sensor has been carried elsewhere, so the distance to its poll parent is no longer known, and it looks around.
     pub fn moved(&mut self) {
         self.poll_parent.iter_mut().for_each(|poll_parent| poll_parent.peer.distance = None);
+    }
+
+    /// Whether its poll parent holds an old profile.
+    fn has_news(&self, device: &Device) -> bool {
+        self.poll_parent.as_ref().is_some_and(|poll_parent| poll_parent.edition != Some(device.edition))
+    }
+
+    /// The answer that was promised from this time on has not come. That counts as a poll's first try.
+    fn miss_answer(&mut self, now: Time, device: &mut Device, from: Time) {
+        (self.roused, self.seeks, self.activity) = (Some(device.round()), 0, Activity::Dozing);
+        let mut tries = Tries::default();
+        self.poll_parent().inspect(|&id| _ = device.radio.make_try(from, id, &mut tries, self.timeout - from));
+        self.poll(now, device, tries);
     }
 
     fn rouse(&mut self, now: Time, device: &mut Device) {
@@ -229,7 +251,7 @@ impl Sleeper {
         if tries.attempt() > 0 || self.seeks > 0 {
             device.pay_for_listening(device.rules().energy.asleep);
         }
-        let stale = poll_parent.edition != Some(device.edition) || device.round().0.is_multiple_of(PROFILE_EVERY);
+        let stale = self.has_news(device) || device.round().0.is_multiple_of(PROFILE_EVERY);
         // On a shared channel every answer brings the window, and the time to within a drift of microseconds.
         let is_settled = tries.attempt() == 0 && !device.is_guessing() && !device.radio.is_on_shared_channel();
         let poll = Poll {
@@ -247,26 +269,32 @@ impl Sleeper {
         self.activity = Activity::Polling(tries);
     }
 
-    fn take_answer(&mut self, now: Time, device: &mut Device, answer: Answer) {
+    /// Stops listening, and gives the tries of the poll that has been answered.
+    fn take_tries(&mut self, now: Time, device: &mut Device) -> Option<Tries> {
         let tries = if let Activity::Polling(tries) = &mut self.activity { Some(std::mem::take(tries)) } else { None };
         self.stop_listening(now, device);
+        tries
+    }
+
+    /// Its poll parent knows it, and has answered this one of its tries.
+    fn end_poll(&mut self, now: Time, device: &mut Device, attempt: u8) {
+        let tries = self.take_tries(now, device);
         let Some(poll_parent) = &mut self.poll_parent else { return };
+        tries.inspect(|tries| device.radio.note_answer(now, poll_parent.peer.id, tries, attempt));
+        (poll_parent.edition, poll_parent.failed, poll_parent.bridge) = (Some(device.edition), false, false);
+    }
+
+    fn take_answer(&mut self, now: Time, device: &mut Device, answer: Answer) {
         if answer.advice == Advice::Introduce {
-            poll_parent.edition = None;
-            if let Some(tries) = tries.filter(|tries| tries.wait() < POLL_WAITS.len()) {
-                self.poll(now, device, tries);
-            }
-            return;
+            self.poll_parent.iter_mut().for_each(|poll_parent| poll_parent.edition = None);
+            let tries = self.take_tries(now, device).filter(|tries| tries.wait() < POLL_WAITS.len());
+            return tries.into_iter().for_each(|tries| self.poll(now, device, tries));
         }
-        let from = poll_parent.peer.id;
-        tries.inspect(|tries| device.radio.note_answer(now, from, tries, answer.attempt));
-        device.hear_time(now, from, (answer.clock, answer.window), Say::All, false);
-        (poll_parent.edition, poll_parent.serial, poll_parent.answered) =
-            (Some(device.edition), answer.serial, Some(device.round()));
-        (poll_parent.leaving, poll_parent.failed, poll_parent.bridge) = (answer.advice == Advice::Leave, false, false);
-        (self.cluster, self.attached) = (answer.cluster, device.round());
-        self.doubt.take_if(|_| answer.cluster.is_some() && poll_parent.root.is_some());
-        let (peer, has_moved) = (Some(poll_parent.peer), poll_parent.peer.distance.is_none());
+        self.end_poll(now, device, answer.attempt);
+        let Some(poll_parent) = &mut self.poll_parent else { return };
+        device.hear_time(now, poll_parent.peer.id, (answer.clock, answer.window), Say::All, false);
+        (poll_parent.serial, self.cluster) = (answer.serial, answer.cluster);
+        let peer = Some(poll_parent.peer);
         for order in answer.orders {
             match order {
                 Order::Serve { .. } | Order::Wake(_) => self.summons.push(order),
@@ -281,18 +309,25 @@ impl Sleeper {
                 Order::Rest { .. } => {}
             }
         }
-        let raw = if answer.advice == Advice::Hold { Vec::new() } else { device.raw_due(now) };
-        // No frame is acknowledged, so each stands alone: a message in parts would be lost with any one of them.
-        let longest = device.radio.longest(peer);
-        for readings in raw.iter().flat_map(|batch| batch.in_frames_of(longest)) {
-            device.radio.send_once(peer, &Message::Readings(readings));
+        self.heed(now, device, answer.advice, device.clock.agrees(now, answer.clock));
+    }
+
+    /// Follows an answer's advice. A poll parent that is not `on_time` may be a suspect, which only the others would say.
+    fn heed(&mut self, now: Time, device: &mut Device, advice: Advice, on_time: bool) {
+        let Some(poll_parent) = &mut self.poll_parent else { return };
+        (poll_parent.answered, poll_parent.leaving) = (Some(device.round()), advice == Advice::Leave);
+        self.attached = device.round();
+        self.doubt.take_if(|_| self.cluster.is_some() && poll_parent.root.is_some());
+        let peer = poll_parent.peer;
+        if advice != Advice::Hold && !device.queue.is_empty() {
+            // No frame is acknowledged, so each stands alone: a message in parts would be lost with any one of them.
+            let longest = device.radio.longest(Some(peer));
+            for readings in device.raw_due(now).iter().flat_map(|batch| batch.in_frames_of(longest)) {
+                device.radio.send_once(Some(peer), &Message::Readings(readings));
+            }
         }
-        // A poll parent whose time is far off may be a suspect, which only the others would say.
-        let is_unsure = self.doubt.is_some() || !device.clock.agrees(now, answer.clock);
-        if (matches!(answer.advice, Advice::Seek | Advice::Leave) || has_moved || is_unsure)
-            && self.seeks == 0
-            && self.summons.is_empty()
-        {
+        let is_unsure = self.doubt.is_some() || !on_time || peer.distance.is_none();
+        if (matches!(advice, Advice::Seek | Advice::Leave) || is_unsure) && self.seeks == 0 && self.summons.is_empty() {
             self.seek_with_the_others(device);
         }
     }

@@ -224,7 +224,7 @@ impl Device {
 
     /// The rounds to pay for as one starts: more than one if the sensor was starved or frozen since the last.
     pub fn rounds_due(&mut self, now: Time) -> f64 {
-        (now - std::mem::replace(&mut self.round_began, now)).as_rounds().floor().max(1.0)
+        ((now - std::mem::replace(&mut self.round_began, now)).0 / Time::ROUND.0).max(1) as f64
     }
 
     /// Takes energy from the battery, as far as it goes, and books it under this use.
@@ -274,8 +274,12 @@ impl Device {
         if self.rules().policy == Policy::LeachTextbook {
             return;
         }
-        self.spend(spent.data, |ledger| &mut ledger.data);
-        self.spend(spent.control, |ledger| &mut ledger.control);
+        if spent.data.0 > 0.0 {
+            self.spend(spent.data, |ledger| &mut ledger.data);
+        }
+        if spent.control.0 > 0.0 {
+            self.spend(spent.control, |ledger| &mut ledger.control);
+        }
     }
 
     /// With no help from its harvest.

@@ -71,7 +71,9 @@ impl Suspicions {
     pub fn hear(&mut self, now: Time, mesh: &Mesh, radio: &mut Radio, said: Suspicion) -> Vec<Suspicion> {
         let Suspicion::Suspects(suspects) = said else {
             let news = self.queries.hear(now, &mesh.neighbours, said);
-            news.iter().for_each(|it| mesh.broadcast(radio, &Message::Suspicion(it.clone())));
+            if mesh.is_forwarder(now, radio.id) {
+                news.iter().for_each(|it| mesh.broadcast(radio, &Message::Suspicion(it.clone())));
+            }
             return news;
         };
         if self.learn(now, suspects) {

@@ -52,13 +52,14 @@ impl Hellos {
     /// Whether a hello would tell nobody anything that they need.
     fn is_needless(&self, node: &Node<'_>, policy: &dyn Policy) -> bool {
         let (us, stack) = (node.id(), &*node.stack);
-        stack.all_are_awake()
+        let parent = stack.router.route.map(|route| route.parent);
+        let is_settled = stack.age > FIRST_ROUNDS && parent.is_some() && parent == stack.router.parent;
+        // On a busy host, the hellos of those that still wait for a route are what keeps it from coming.
+        (is_settled || node.device.radio.pace.is_congested())
+            && stack.all_are_awake()
             && !node.device.rules().measured_links
-            && stack.age > FIRST_ROUNDS
             && !stack.age.wrapping_add(us.0).is_multiple_of(QUIET_EVERY)
-            && stack.router.parent.is_some()
-            && stack.router.route.is_some()
-            && self.named == (stack.router.parent, policy.cluster())
+            && self.named == (parent, policy.cluster())
             && policy.cluster() != Some(us)
             && !policy.will_serve(stack)
             && !stack.sink_beacons.released_in_this_round()

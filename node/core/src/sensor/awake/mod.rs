@@ -26,8 +26,10 @@ use crate::prefetch::{Hint, prefetch};
 
 /// In dense mode, a sensor keeps any working parent for its first rounds: it will probably sleep soon.
 const CONTENT_ROUNDS: u32 = 30;
-/// By this phase the sink beacon has crossed a field of some tens of hops.
+/// The sink beacon should have come by this phase, and so much later for each hop. It is not awaited past the last.
 const GREET_PHASE: Time = Time::rounds(0.12);
+const HOP_LAG: Time = Time::rounds(0.001);
+const LAST_GREET_PHASE: Time = Time::rounds(0.19);
 /// Time enough for a probe sent at the check to be answered, and for another parent before the report.
 const REROUTE_PHASE: Time = Time::rounds(0.5);
 /// What comes from below before this phase is left over from the last round.
@@ -177,6 +179,7 @@ impl Awake {
         if self.stack.mesh.tick(now, &mut device.radio) {
             polls::offer(&mut self.stack.at(now, device), &*self.policy);
         }
+        self.polls.tick(&mut self.stack.at(now, device), &*self.policy);
         loop {
             let policy_due = self.policy.deadline();
             match self.timers.expire(now.min(policy_due)) {
@@ -210,7 +213,7 @@ impl Awake {
                 let (status, profile) = (hellos::status(node, &*self.policy), node.device.profile());
                 node.stack.mesh.answer_probe(now, &mut node.device.radio, from, status, profile);
             }
-            Message::Poll(poll) => self.polls.answer(node, &*self.policy, from, poll),
+            Message::Poll(poll) => self.polls.answer(node, &*self.policy, [(from, now, poll)]),
             Message::Readings(readings) => self.stack.uplink.take_readings(readings, device.round(), device.radio.boot),
             Message::Report(report) => self.take_report(now, device, from, report),
             Message::ReadingsAndReport(readings, report) => {
@@ -246,7 +249,9 @@ impl Awake {
     }
 
     fn set_timers(&mut self, device: &Device) {
-        for (timer, phase) in [(Timer::Greet, GREET_PHASE), (Timer::Check, CHECK_PHASE), (Timer::Ready, READY_PHASE)] {
+        let hops = self.stack.router.route.map_or(0, |route| u64::from(route.hops));
+        let greet = LAST_GREET_PHASE.min(GREET_PHASE + Time(hops * HOP_LAG.0));
+        for (timer, phase) in [(Timer::Greet, greet), (Timer::Check, CHECK_PHASE), (Timer::Ready, READY_PHASE)] {
             self.timers.set(timer, device.clock.at(phase));
         }
     }

@@ -3,7 +3,7 @@
 use wakefield_proto::message::{Advice, Message, Need, Offer, Poll, Profile, Stage};
 use wakefield_proto::reason::Reason;
 use wakefield_proto::setup;
-use wakefield_proto::units::NodeId;
+use wakefield_proto::units::{NodeId, Time};
 
 use super::reporting::room_for_backlog;
 use crate::catalogue;
@@ -26,23 +26,40 @@ pub(super) struct Polls {
 }
 
 impl Polls {
-    pub fn answer(&mut self, node: &mut Node<'_>, policy: &dyn Policy, from: NodeId, poll: Poll) {
+    /// Sends the answers that it has promised.
+    pub fn tick(&mut self, node: &mut Node<'_>, policy: &dyn Policy) {
+        let polls = node.stack.mesh.sleepy_children.spared_polls(node.now);
+        if !polls.is_empty() {
+            self.answer(node, policy, polls);
+        }
+    }
+
+    /// Each poll comes with its sender, and the time at which it came or would have.
+    pub fn answer(
+        &mut self,
+        node: &mut Node<'_>,
+        policy: &dyn Policy,
+        polls: impl IntoIterator<Item = (NodeId, Time, Poll)>,
+    ) {
         if !node.device.knows_the_time() {
             return;
         }
-        let bridges = poll.bridge && node.stack.adrift() > 0 && node.stack.age >= self.next_bridge;
-        if bridges {
-            tracing::debug!(child = %from, "waking a bridge");
-            self.next_bridge = node.stack.age.saturating_add(BRIDGE_ROUNDS);
-        }
+        let (clock, cluster, advice) = (node.device.clock.moment(node.now), policy.cluster(), advice(node, policy));
         let all = node.stack.sink_beacon().is_some_and(|it| it.need == Need::WakeAll).then_some(Reason::WakeAll);
-        let wake = (bridges || widens(node))
-            .then_some(Reason::Bridge { of: node.id() })
-            .or(all)
-            .or(wakes_for_want_of_a_head(node, from).then_some(Reason::NoHead));
-        let clock = node.device.clock.moment(node.now);
-        let reply = Reply { clock, cluster: policy.cluster(), advice: advice(node, policy), wake };
-        node.stack.mesh.answer_poll(node.now, &mut node.device.radio, from, poll, reply);
+        let (widens, spares_polls) = (widens(node), spares_polls(node));
+        for (from, came, poll) in polls {
+            let bridges = poll.bridge && node.stack.adrift() > 0 && node.stack.age >= self.next_bridge;
+            if bridges {
+                tracing::debug!(child = %from, "waking a bridge");
+                self.next_bridge = node.stack.age.saturating_add(BRIDGE_ROUNDS);
+            }
+            let wake = (bridges || widens)
+                .then_some(Reason::Bridge { of: node.id() })
+                .or(all)
+                .or(wakes_for_want_of_a_head(node, from).then_some(Reason::NoHead));
+            let reply = Reply { clock, cluster, advice, wake, next_poll: spares_polls.then_some(came + Time::ROUND) };
+            node.stack.mesh.answer_poll(node.now, &mut node.device.radio, from, poll, reply);
+        }
     }
 }
 
@@ -53,6 +70,11 @@ pub(super) fn offer(node: &mut Node<'_>, policy: &dyn Policy) {
         node.device.suspicions.tell(node.now, &node.stack.mesh, &mut node.device.radio);
         node.broadcast(&Message::Offer(Offer { profile, led, root, clusterless }));
     }
+}
+
+/// On lossy links the polls are needed to measure those. A radio that is paid for by time would save nothing.
+fn spares_polls(node: &Node<'_>) -> bool {
+    node.device.rules().physics.power.is_none() && !node.device.radio.estimates.is_lossy()
 }
 
 /// A gateway treats its sleepy children as the sink does its own.

@@ -1,6 +1,6 @@
 //! What an awake sensor tells the sink, and when.
 
-use wakefield_proto::message::{ChildTable, News, Note, Presence, RawBatch};
+use wakefield_proto::message::{ChildTable, News, Note, Presence, RawBatch, Stage};
 use wakefield_proto::units::{NodeId, Time};
 
 use crate::mesh::MEASURING_ROUNDS;
@@ -19,10 +19,13 @@ const HOP_LEAD: Time = Time::rounds(0.008);
 const BACKLOG_FRAMES: usize = 12;
 const READINGS_A_FRAME: usize = 8;
 
-/// When it reports, whether or not its children have.
+/// When it reports, whether or not its children have. In a new tree it does not know how far its branch goes on, and
+/// allows for as far again: a report that misses its turn is slow at every hop.
 pub(super) fn deadline(node: &Node<'_>) -> Time {
     let hops = node.stack.router.route.map_or(0, |route| u64::from(route.hops));
-    let depth = hops + u64::from(node.stack.uplink.height());
+    let is_committed = node.stack.sink_beacon().is_some_and(|it| matches!(it.stage, Stage::Committed { .. }));
+    let least = if node.stack.age <= 1 || is_committed { hops } else { 0 };
+    let depth = hops + least.max(node.stack.uplink.height().into());
     node.at(LAST_PHASE - Time(hops * HOP_LEAD.0.min((LAST_PHASE - READY_PHASE).0 / depth.max(1))))
 }
 

@@ -105,12 +105,13 @@ impl Router {
         let linked = |id, route: &Route| {
             route.firm && scene.neighbours.get(id).is_some_and(|it| it.acknowledged.get().is_some())
         };
-        let kept =
-            || self.route.filter(|route| route.firm).map(|route| route.parent).or_else(|| self.cheapest(scene, linked));
+        let lasts = |route: &Route| route.firm || scene.leaving;
+        let kept = || self.route.filter(lasts).map(|route| route.parent).or_else(|| self.cheapest(scene, linked));
         let settled = preferred.map(|(id, _)| id).or_else(|| scene.content.then(kept).flatten());
         self.wanted = settled.or_else(|| self.cheapest(scene, |_, _| true));
         self.patient = true;
-        Chore::default()
+        // If each waited for the beacon before it probed, a new tree would carry that at a third of its speed.
+        Chore { announce: false, probe: preferred.map(|(id, _)| id).filter(|&id| !scene.is_two_way(id)) }
     }
 
     pub fn is_renewed_since(&self, start: Time) -> bool {

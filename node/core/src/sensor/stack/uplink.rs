@@ -39,8 +39,6 @@ impl Uplink {
     pub fn start_round(&mut self) {
         self.heights = [0, self.heights[0]];
         self.reported.clear();
-        self.raw.shrink_to(CHUNK);
-        self.news.shrink_to(CHUNK);
     }
 
     pub fn aggregate(&mut self, round: Round, channel: u8, part: Aggregate) {
@@ -113,7 +111,7 @@ impl Uplink {
 
     /// Without a route, others' raw readings are left for them to send again, and the parent will forget the subtree.
     pub fn skip_report(&mut self) {
-        self.raw.clear();
+        self.raw = Vec::new();
         self.resync();
     }
 
@@ -142,7 +140,8 @@ impl Uplink {
             let left = room.saturating_sub(batch.readings.len());
             std::mem::replace(&mut room, left) > 0
         });
-        let mut raw = self.raw.drain(..).peekable();
+        // The lists' room goes too: as a network starts, each relay passes on its whole branch.
+        let mut raw = std::mem::take(&mut self.raw).into_iter().peekable();
         while !aggregates.is_empty() || raw.peek().is_some() {
             let (aggregates, raw) = (std::mem::take(&mut aggregates), raw.by_ref().take(CHUNK).collect());
             messages.push(Message::Readings(Readings { boot, sent, aggregates, raw }));
@@ -159,7 +158,12 @@ impl Uplink {
             }));
         }
         if subtree.is_some() || !self.news.is_empty() {
-            messages.push(Message::Report(Report { height, late, subtree, news: self.news.drain(..).collect() }));
+            messages.push(Message::Report(Report {
+                height,
+                late,
+                subtree,
+                news: std::mem::take(&mut self.news).into(),
+            }));
         }
         if let [Message::Readings(readings), Message::Report(report)] = &mut messages[..]
             && readings.raw.len() <= 1

@@ -6,6 +6,8 @@ use crate::sensor::timers::Timers;
 
 /// Elections begin once silent heads have been given up.
 pub(super) const ELECT_PHASE: Time = Time::rounds(0.24);
+/// A sensor that could not call one at its check tries again. The first sink beacon is slow to reach a large field's edge.
+pub(super) const LAST_CALL_PHASE: Time = Time::rounds(0.238);
 /// The latest turn at planning whose plan still goes up with this round's report.
 pub(super) const LAST_TURN_PHASE: Time = Time::rounds(0.55);
 /// After its members' enrolments, so that it knows its ground.

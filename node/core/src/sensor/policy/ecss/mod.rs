@@ -8,7 +8,7 @@ mod mender;
 mod part;
 mod root;
 
-use agenda::{Agenda, ELECT_PHASE, Timer};
+use agenda::{Agenda, ELECT_PHASE, LAST_CALL_PHASE, Timer};
 use election::ITERATION;
 use head::Head;
 use part::Part;
@@ -85,6 +85,9 @@ impl Policy for Ecss {
 
     fn check(&mut self, node: &mut Node<'_>) {
         self.check_role(node);
+        if matches!(self.role, Role::Headless) && node.now < node.at(LAST_CALL_PHASE) {
+            self.agenda.set(Timer::Elect, node.at(LAST_CALL_PHASE));
+        }
         self.enrol(node);
         if let Role::Head(head) = &mut self.role {
             head.check(node);
@@ -108,6 +111,7 @@ impl Policy for Ecss {
 
     fn tick(&mut self, node: &mut Node<'_>) {
         match (self.agenda.expire(node.now), &mut self.role) {
+            (Some(Timer::Elect), Role::Headless) => self.check_role(node),
             (Some(Timer::Elect), _) => self.elect(node),
             (Some(Timer::Mend), Role::Head(head)) => {
                 let (next, woke) = head.mender.step(node, &mut head.cluster, &self.holes);
