@@ -126,6 +126,16 @@ fn a_process_that_someone_else_killed_stays_down_until_it_is_released() {
 }
 
 #[test]
+fn a_fault_whose_victims_were_released_is_not_ended_again() {
+    let mut bench = Bench::new(r#"{ at = 0, until = 2, crash = ["a"] }"#, None);
+    bench.step();
+    let restart = Request::Restart { nodes: vec!["a".into()] };
+    bench.timetable.accept(restart, Round(1), bench.recorder.truth()).unwrap();
+    assert_eq!(bench.step(), [Action::Restart(A)]);
+    assert_eq!(bench.timetable.advance(Round(2), bench.recorder.truth()), []);
+}
+
+#[test]
 fn victims_are_drawn_from_those_in_the_role() {
     let mut bench = Bench::new(r#"{ at = 1, crash = { role = "head", count = 5 } }"#, None);
     bench.say(0, B, Account { head: true, ..awake_under(A) });

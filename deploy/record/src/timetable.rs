@@ -191,7 +191,7 @@ impl Timetable {
     }
 
     fn end(&mut self, over: impl Fn(&TimedFault) -> bool, roster: &impl Roster, actions: &mut Vec<Action>) {
-        let ended = self.struck.extract_if(.., |struck| over(&struck.timed));
+        let ended = self.struck.extract_if(.., |struck| over(&struck.timed)).filter(Struck::is_at_work);
         actions.extend(ended.map(|struck| Action::Announce(format!("over: {}", struck.describe(roster)))));
     }
 

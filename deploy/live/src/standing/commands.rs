@@ -222,14 +222,17 @@ impl Standing {
     /// The sink's store: the file itself if it is on this machine, or else a copy in this folder.
     pub fn store(&self, scratch: Result<&Path, &std::io::Error>) -> anyhow::Result<PathBuf> {
         let sink = &self.manifest.members[0];
-        if let Some(state) = self.supervisor.local_state(sink) {
-            let unborn = BadInput::new(format!("the sink of {} has stored nothing yet", self.folder.display()));
-            let store = Some(state.join(READINGS)).filter(|store| store.exists());
-            return Ok(store.ok_or(unborn.help("`wakefield start` starts it"))?);
-        }
-        self.supervisor.check()?;
-        let scratch = scratch.map_err(|cause| anyhow::anyhow!("cannot make a temporary folder: {cause}"))?;
-        store::copy(&*self.supervisor, sink, &scratch.join(READINGS)).map(|()| scratch.join(READINGS))
+        let store = match self.supervisor.local_state(sink) {
+            Some(state) => state.join(READINGS),
+            None => {
+                self.supervisor.check()?;
+                let scratch = scratch.map_err(|cause| anyhow::anyhow!("cannot make a temporary folder: {cause}"))?;
+                store::copy(&*self.supervisor, sink, &scratch.join(READINGS))?;
+                scratch.join(READINGS)
+            }
+        };
+        let unborn = BadInput::new(format!("the sink of {} has stored nothing yet", self.folder.display()));
+        Ok(Some(store).filter(|store| store.exists()).ok_or(unborn.help("`wakefield start` starts it"))?)
     }
 
     /// Carries out the supervisor's share of a request, and leaves the rest to the sink. Says what was done.
