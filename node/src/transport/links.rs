@@ -21,8 +21,10 @@ use crate::keys::{Key, certified_name};
 const MOST_HELD: usize = 16;
 /// Handshakes accepted at once, which bounds the memory that strangers can take.
 const MOST_HANDSHAKES: usize = 128;
-/// A handshake takes milliseconds, unless the host is overloaded or the other end is gone.
-const HANDSHAKE_LIMIT: Duration = Duration::from_secs(3);
+/// A handshake takes milliseconds, unless the other end is gone or the host is overloaded. To begin again would add to that
+/// load, so it gets this many rounds, within these limits.
+const HANDSHAKE_ROUNDS: u32 = 12;
+const HANDSHAKE_LIMITS: [Duration; 2] = [Duration::from_secs(3), Duration::from_secs(12)];
 
 pub(super) struct Links {
     endpoint: Endpoint,
@@ -147,7 +149,8 @@ impl Links {
         address: SocketAddr,
         handshake: impl Future<Output = Result<Connection, ConnectionError>>,
     ) -> Option<Connection> {
-        let outcome = timeout(HANDSHAKE_LIMIT, handshake).await.ok()?;
+        let limit = (self.round * HANDSHAKE_ROUNDS).clamp(HANDSHAKE_LIMITS[0], HANDSHAKE_LIMITS[1]);
+        let outcome = timeout(limit, handshake).await.ok()?;
         if let Some(refusal) = outcome.as_ref().err().and_then(tls::refusal) {
             self.meter.refuse(refusal, address);
         }

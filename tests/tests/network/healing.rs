@@ -47,9 +47,9 @@ fn neighbours_mend_the_hole_when_a_head_crashes() {
 #[test]
 fn sensors_take_the_parents_of_the_sinks_tree_and_leave_the_gradient() {
     let folder = tempfile::tempdir().unwrap();
-    let scenario = "[sensors]\nfile = 'sensors.csv'\nsensing_range = 4\nradio_range = 40\n[sink]\nx = 0\ny = 0\n\
+    let scenario = "[sensors]\nfile = 'sensors.csv'\nsensing_range = 4\nradio_range = 100\n[sink]\nx = 0\ny = 0\n\
                     [watch]\ntargets = 'sensors.csv'\ngoal = 1\n[[channel]]\nname = 'sum'\naggregate = true";
-    for (file, text) in [("scenario.toml", scenario), ("sensors.csv", "id,x,y\na,10,1\nb,20,2\nc,30,3")] {
+    for (file, text) in [("scenario.toml", scenario), ("sensors.csv", "id,x,y\na,28,1\nb,56,2\nc,84,3")] {
         std::fs::write(folder.path().join(file), text).unwrap();
     }
     let parents = |policy| {

@@ -4,10 +4,11 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener, UdpSocket};
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
+use std::thread::available_parallelism;
 use std::{fs, io};
 
 use anyhow::Context;
-use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process, setrlimit};
+use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, kill_process, setpriority_process, setrlimit};
 use serde_json::{Value, json};
 use wakefield_node::config::NodeConfig;
 use wakefield_node::versioned::Versioned;
@@ -22,6 +23,11 @@ use crate::blueprint::{Blueprint, KEY_FILE};
 use crate::control::Relay;
 use crate::keyring::Keyring;
 use crate::supervisor::Verb;
+
+/// With more sensors than this to a processor, the sink and the launcher would starve on an equal share. The sensors then
+/// get the lowest priority.
+const CROWD: usize = 300;
+const LOWEST_PRIORITY: i32 = 19;
 
 pub(super) struct Children {
     program: PathBuf,
@@ -72,6 +78,7 @@ impl Children {
         let (ours, theirs) = std::os::unix::net::UnixStream::pair()?;
         ours.set_nonblocking(true)?;
         let (ours, config) = (tokio::net::UnixStream::from_std(ours)?, self.config(node));
+        let is_crowded = self.slots.len() > CROWD * available_parallelism().map_or(1, usize::from);
         let slot = &mut self.slots[node.0 as usize];
         let process = Command::new(&self.program)
             .args([if node == NodeId::SINK { "sink" } else { "node" }, "--launched", "--"])
@@ -80,6 +87,10 @@ impl Children {
             .stdout(OwnedFd::from(theirs))
             .spawn()
             .with_context(|| format!("cannot start {}", self.program.display()))?;
+        if is_crowded && node != NodeId::SINK {
+            // Where this is not allowed, the record says if the host is late.
+            let _ = setpriority_process(Some(Pid::from_child(&process)), LOWEST_PRIORITY);
+        }
         (slot.pid, slot.process) = (process.id(), Some(process));
         self.inbox.as_ref().context("the run has not started")?.join(node, ours);
         Ok(())

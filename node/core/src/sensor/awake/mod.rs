@@ -25,7 +25,7 @@ use crate::link::Heard;
 use crate::prefetch::{Hint, prefetch};
 
 /// In dense mode, a sensor keeps any working parent for its first rounds: it will probably sleep soon.
-const CONTENT_ROUNDS: u32 = 30;
+const CONTENT_ROUNDS: u32 = 64;
 /// The sink beacon should have come by this phase, and so much later for each hop. It is not awaited past the last.
 const GREET_PHASE: Time = Time::rounds(0.12);
 const HOP_LAG: Time = Time::rounds(0.001);
