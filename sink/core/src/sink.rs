@@ -215,9 +215,10 @@ impl Sink {
         self.events.close_round(round, &self.table, &changes, self.formation != Formation::Formed);
         changes.retain(|&(id, _)| !self.root.radio.backhaul.contains(&id));
         self.formation.close_round(&self.table, &changes, &*self.policy);
+        self.suspects.note_changes(&self.table, &changes);
         if self.is_settled() {
             let slack = self.slack();
-            self.suspects.judge_routes(now, &mut self.root, &self.table, &changes, slack);
+            self.suspects.judge_routes(now, &mut self.root, &self.table, slack);
         }
         self.suspects.close_round(now, &mut self.root, &mut self.table, &mut self.events);
         if self.formation == Formation::Formed && self.policy.steers() {

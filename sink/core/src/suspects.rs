@@ -4,7 +4,7 @@
 //! up the claimed route, to the sensor that names a parent which is in touch. If that goes on and no report comes, that
 //! sensor's route is false.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use wakefield_node_core::suspicion::{FarTime, Suspicions, TERM};
 use wakefield_proto::fault::Lie;
@@ -30,14 +30,18 @@ const FIRST_SEARCH: u32 = 4;
 struct Case {
     /// When it was opened, or a reply last came.
     renewed: Age,
-    /// The rounds in which it claimed a parent that is in touch.
-    strikes: u32,
+    /// The rounds in which it claimed a parent that is in touch, each by its `weight`.
+    strikes: f32,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Suspects {
     pub suspicions: Suspicions,
     cases: BTreeMap<NodeId, Case>,
+    /// Those that have stopped reporting since routes were last judged.
+    vanished: BTreeSet<NodeId>,
+    /// What a round without a report proves: 1 on links that are prompt and clean.
+    weight: f32,
     /// Rounds in a row that have missed the goal.
     missed: u32,
     /// Those that an event has told of.
@@ -61,7 +65,7 @@ impl Suspects {
             let Some(case) = self.cases.get_mut(&sensor) else { continue };
             case.renewed = table.age;
             if is_in_touch(table, parent) {
-                case.strikes += 1;
+                case.strikes += self.weight;
             } else if self.open_case(root, table, parent) {
                 self.hear(now, root, table, Suspicion::Query { count, sensors: vec![parent] });
             }
@@ -81,20 +85,25 @@ impl Suspects {
         self.suspicions.weigh_time(now, &root.mesh, &mut root.radio, from, far) && overrules
     }
 
-    /// For a network that has formed. A report may be `slack` rounds late.
-    pub fn judge_routes(&mut self, now: Time, root: &mut Root, table: &SensorTable, changes: &[Change], slack: u32) {
-        let tries = root.radio.estimates.typical().powi(-2);
-        let proof = (PROOF * tries.max(slack as f32)).round() as u32;
+    pub fn note_changes(&mut self, table: &SensorTable, changes: &[Change]) {
+        let is_down = |sensor| table.get(sensor).is_some_and(|it| it.standing == Standing::Down);
+        let gone = changes.iter().filter(|&&(sensor, before)| before == Standing::Awake && is_down(sensor));
+        self.vanished.extend(gone.map(|&(sensor, _)| sensor));
+    }
+
+    /// For a network that has settled. A report may be `slack` rounds late.
+    pub fn judge_routes(&mut self, now: Time, root: &mut Root, table: &SensorTable, slack: u32) {
+        self.weight = 1.0 / root.radio.estimates.typical().powi(-2).max(slack as f32);
         for (sensor, case) in std::mem::take(&mut self.cases) {
             if is_in_touch(table, sensor) || self.suspicions.holds(sensor) {
                 continue;
-            } else if case.strikes >= proof {
+            } else if case.strikes + self.weight / 2.0 >= PROOF {
                 self.suspicions.accuse(now, &root.mesh, &mut root.radio, sensor, Lie::Route);
             } else if table.age - case.renewed < TRIES * slack {
                 self.cases.insert(sensor, case);
             }
         }
-        for &(sensor, _) in changes.iter().filter(|&&(_, before)| before == Standing::Awake) {
+        for sensor in std::mem::take(&mut self.vanished) {
             let vanished = table.get(sensor).filter(|it| it.standing == Standing::Down && !it.spent);
             if vanished.and_then(|it| it.presence()).is_some_and(|it| is_in_touch(table, it.parent)) {
                 self.open_case(root, table, sensor);
@@ -129,7 +138,7 @@ impl Suspects {
     fn open_case(&mut self, root: &Root, table: &SensorTable, sensor: NodeId) -> bool {
         let is_exempt = root.radio.backhaul.contains(&sensor) || self.suspicions.holds(sensor);
         let opens = !is_exempt && !self.cases.contains_key(&sensor) && self.cases.len() < MOST_CASES;
-        self.cases.extend(opens.then_some((sensor, Case { renewed: table.age, strikes: 0 })));
+        self.cases.extend(opens.then_some((sensor, Case { renewed: table.age, strikes: 0.0 })));
         opens
     }
 }

@@ -61,8 +61,10 @@ fn so_is_the_busiest_relay_of_a_corridor() {
 
 #[test]
 fn a_false_route_is_found_under_loss_and_under_a_central_policy() {
-    let lossy = square(9).set("radio.loss", 0.2);
-    for network in [lossy, square(10).set("policy", "hy-mfco")].map(Layout::settled) {
+    let lossy = square(1).set("radio.loss", 0.2);
+    // The last liar vanishes during a handover, when the sink asks after nobody.
+    let [central, switching] = [10, 2].map(|seed| square(seed).set("policy", "hy-mfco"));
+    for network in [lossy, central, switching].map(Layout::settled) {
         let liar = busiest_relay(&network);
         outlasts(network, &liar, Lie::Route);
     }

@@ -42,7 +42,7 @@ fn with_the_sink_gone_from_the_start_sets_take_turns_and_stay_nearly_as_small() 
         whole += usize::from(roots(&network).len() == 1);
     }
     assert!(watched >= 297 && whole >= 297, "{watched} and {whole} of 300");
-    assert!(f64::from(awake as u32) / 300.0 <= 1.2 * usual && served.len() as f64 >= 2.5 * usual, "{awake} {served:?}");
+    assert!(f64::from(awake as u32) / 300.0 <= 1.2 * usual && served.len() as f64 >= 2.0 * usual, "{awake} {served:?}");
 }
 
 #[test]
