@@ -181,21 +181,26 @@ def memory_in_round(launcher: Outcome, folder: Path, round_: int) -> float:
 
 
 def processes(session: Session) -> list[Row]:
-    field, (length, rounds) = session.field(500, quick=10), ("300ms", 46) if session.quick else ("1s", 60)
-    memory, met, load = [], [], []
-    for seed in session.seeds(2):
-        folder = session.new_path("run")
-        words = ("--seed", seed, "--round", length, "--rounds", rounds, "--out", folder, "--http", "127.0.0.1:0")
-        with session.running("run", field, *words) as run:
-            memory.append(memory_in_round(run, folder, rounds - 15))
-        if not memory[-1]:
-            raise Unmeasured("the run ended before its processes' memory could be read")
-        settled = history(folder, rounds)[SETTLED:]
-        met.append(100 * statistics.fmean(meets(line, run.result["goal"]) for line in settled))
-        load.append(100 * run.cpu_seconds / run.wall_seconds)
-    figure = f"Rounds from {SETTLED} on in which {run.result['sensors']} processes meet the goal, at {length} a round"
+    cases = [(500, "300ms")] if session.quick else [(500, "1s"), (1_000, "1s"), (1_000, "2s")]
+    rows, memory, (first, rounds) = [], [], (40, 50)
+    for sensors, length in cases[: 1 if session.scenario else None]:
+        field, met, awake = session.field(sensors, quick=10), [], []
+        for seed in session.seeds(2):
+            folder = session.new_path("run")
+            words = ("--seed", seed, "--round", length, "--rounds", rounds, "--out", folder, "--http", "127.0.0.1:0")
+            with session.running("run", field, *words) as run:
+                size = memory_in_round(run, folder, first)
+            if not size:
+                raise Unmeasured("the run ended before its processes' memory could be read")
+            settled = history(folder, rounds)[first:]
+            memory.append(size)
+            met.append(100 * statistics.fmean(meets(line, run.result["goal"]) for line in settled))
+            awake.append(statistics.fmean(len(line["awake"]) for line in settled))
+        count = run.result["sensors"]
+        figure = f"{count:,} processes at {length} a round: rounds at the goal from round {first}, and mean awake"
+        measured, holds = f"{spread(met, 0, '%')}; {spread(awake, 0)}", min(met) == 100 and max(awake) <= count / 4
+        rows.append(Row(figure, measured, "All; a quarter or fewer", holds))
     return [
-        Row(figure, spread(met, 1, "%"), "All", min(met) == 100),
+        *rows,
         Row("Memory of a sensor's process", spread(memory, 2, " MiB"), "1.5 MiB or less", max(memory) <= 1.5),
-        Row("CPU load of them all, as a share of one core", spread(load, 0, "%")),
     ]
